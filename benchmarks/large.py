@@ -88,7 +88,7 @@ def spatialreg() -> None:
             seconds, fit = timed(model, *job)
             label = f"{fit.model.upper()}, {name}"
             with tempfile.TemporaryDirectory() as folder:
-                table = pd.DataFrame(fit._design.X[:, 1:]).assign(y=fit._design.y)
+                table = pd.DataFrame(fit.design.X[:, 1:]).assign(y=fit.design.y)
                 table.to_csv(Path(folder, "data.csv"), index=False)
                 links = pd.DataFrame(np.transpose(fit.w.sparse.nonzero()) + 1, columns=["i", "j"])
                 links.to_csv(Path(folder, "links.csv"), index=False)
@@ -106,7 +106,7 @@ def spreg() -> None:
 
     binary = sl.datasets.weights("elect80")
     seconds, fit = timed(sl.sar, TURNOUT, sl.datasets.load("elect80"), binary)
-    y, X, runs = fit._design.y[:, None], fit._design.X[:, 1:], {}
+    y, X, runs = fit.design.y[:, None], fit.design.X[:, 1:], {}
     with contextlib.redirect_stdout(io.StringIO()):
         for method in "lu", "ord":
             runs[method] = fastest(partial(ML_Lag, y, X, fit.w.to_libpysal(), method=method))

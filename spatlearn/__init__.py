@@ -25,23 +25,23 @@ from spatlearn.data.simulation import simulate
 from spatlearn.data.tables import read_table
 from spatlearn.diagnostics.checkup import check
 from spatlearn.diagnostics.common_factor import common_factor_test
-from spatlearn.diagnostics.comparison import compare
 from spatlearn.diagnostics.hausman import hausman
 from spatlearn.diagnostics.isotropy import isotropy_test
-from spatlearn.diagnostics.lagrange import lm_tests
+from spatlearn.diagnostics.lagrange_multiplier import lm_tests
 from spatlearn.diagnostics.residuals import breusch_pagan, jarque_bera, white
 from spatlearn.diagnostics.restrictions import lr_test, omitted_lags_test, wald_test
 from spatlearn.diagnostics.selection import select
 from spatlearn.diagnostics.sensitivity import sensitivity
-from spatlearn.models.binary.models import logit, probit
-from spatlearn.models.family import gls, gns, iv, ols, sar, sarar, sdem, sdm, sem, slx
+from spatlearn.models.binary import logit, probit
 from spatlearn.models.filtering import eigenvector_filter, getis_filter, moran_eigenvectors
-from spatlearn.models.fit import Fit
-from spatlearn.models.gwr.fit import gwr
-from spatlearn.models.panel.models import panel
-from spatlearn.models.shortcuts.mess import decay_search, mess
-from spatlearn.models.shortcuts.pairwise import coding, pairwise
-from spatlearn.models.shortcuts.unilateral import unilateral
+from spatlearn.models.linear import gls, gns, iv, ols, sar, sarar, sdem, sdm, sem, slx
+from spatlearn.models.mess import decay_search, mess
+from spatlearn.models.pairwise import coding, pairwise
+from spatlearn.models.panel import panel
+from spatlearn.models.unilateral import unilateral
+from spatlearn.report.comparison import compare
+from spatlearn.results.gwr import gwr
+from spatlearn.results.linear import Fit
 from spatlearn.weights import Weights
 
 if TYPE_CHECKING:

@@ -12,11 +12,11 @@ from scipy import linalg, stats
 import spatlearn as sl
 from spatlearn.core.distance import Places
 from spatlearn.data.published import figures
+from spatlearn.estimators.gwr.local import LocalRegressions, Window
+from spatlearn.estimators.probit.latent import Latent
+from spatlearn.estimators.probit.ordinary import PROBIT
 from spatlearn.models import design
-from spatlearn.models.binary.latent import Latent
-from spatlearn.models.binary.ordinary import PROBIT
-from spatlearn.models.gwr.fit import GWRFit
-from spatlearn.models.gwr.local import LocalRegressions, Window
+from spatlearn.results.gwr import GWRFit
 
 CRIME, XY = "crime ~ inc + hoval", ("x", "y")
 GEORGIA = "pct_bach ~ pct_rural + pct_eld + pct_fb + pct_pov + pct_black"
@@ -67,7 +67,7 @@ def binary(model, formula, data, w):
         return [fit, fit.impacts().total.add_prefix("ame:").to_dict()]
     method = {"ml": "ml", "lgmm": "linearized"}.get(model.split("-")[2], "gmm")
     fit = sl.probit(formula, data, w, method=method, draws=50)
-    y, X, p = fit._design.y, fit._design.X, fit.params.to_numpy()
+    y, X, p = fit.design.y, fit.design.X, fit.params.to_numpy()
     Q = np.linalg.qr(np.column_stack([X, w.sparse @ X[:, 1:]]))[0]
 
     def parts(p, shortcut=False):
@@ -148,7 +148,7 @@ def panels(last, model):
         found |= with_errors(fit.params, fit.bse * np.sqrt(sigma2 / fit.sigma2))
         found["sigma2"] = found.get("sigma2_moments")
     elif model == "panel-slm-re-ml":  # the printed standard errors take rho as known
-        X = fit._design.X.reshape(T, 48, -1)
+        X = fit.design.X.reshape(T, 48, -1)
         X = (X - (1 - (1 + T * fit.phi) ** -0.5) * X.mean(axis=0)).reshape(N, -1)
         se = [*np.sqrt(fit.sigma2 * np.diag(np.linalg.inv(X.T @ X))), fit.bse.rho]
         found |= {name.replace("se:", "se_joint:"): x for name, x in found.items() if "se:" in name}
@@ -235,7 +235,7 @@ def lag_or_mess(model, formula, data, w, coords):
     fit = sl.mess(formula, data, w, model="sem" if "error" in model else "sar")
     # The printed standard errors are those of OLS on the transformed data, with alpha known.
     E = linalg.expm(fit.alpha * fit.w.sparse.toarray())
-    X = E @ fit._design.X if "error" in model else fit._design.X
+    X = E @ fit.design.X if "error" in model else fit.design.X
     df, beta = len(X) - X.shape[1], fit.params[:-1].rename({"Intercept": "const"})
     se = np.sqrt(fit.sigma2 * len(X) / df * np.diag(np.linalg.inv(X.T @ X)))
     t = beta / se

@@ -140,7 +140,7 @@ def _fit(case, n, dense):
         exact = weights(kind, n, True)
         # Where there is no bound, stop somewhere. Below -2 a chain's y would grow to 1e47.
         lowest = -1.9 if kind.startswith("chain") else -3
-        ends = np.clip(exact.bounds, *np.array([lowest, 1]) / exact._spectrum.ceiling)
+        ends = np.clip(exact.bounds, *np.array([lowest, 1]) / exact.spectrum.ceiling)
         rho, lam = (abs(share) * ends[int(share > 0)] for share in shares)
         seed = cases(kind).index(case) if case in cases(kind) else 0
         truth = {"rho": rho, "lam": lam, "beta": (1, 0.6, 0.3)}

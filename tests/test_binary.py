@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import spatlearn as sl
-from spatlearn.models.binary.pairs import both_below
+from spatlearn.estimators.probit.pairs import both_below
 
 W = sl.weights.lattice(13, 13).standardize()
 DENSE = W.sparse.toarray()

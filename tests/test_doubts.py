@@ -61,13 +61,13 @@ def test_naming_a_variable_instruments_its_logarithm(market, endog):
 
 def test_naming_a_product_leaves_its_parts_exogenous(market):
     fit = sl.iv("y ~ x*v", market, endog="x:v", instruments="z:v")
-    assert [fit.params.index[j] for j in fit._design.endog] == ["x:v"]
+    assert [fit.params.index[j] for j in fit.design.endog] == ["x:v"]
 
 
 def test_the_lags_of_an_endogenous_square_are_endogenous_too(market):
     w = sl.weights.lattice(40, 100).standardize()
     fit = sl.slx("y ~ x + x^2 + v", market, w, endog="x", instruments=["z", "z^2"])
-    assert list(fit.params.index[fit._design.exogenous]) == ["Intercept", "v", "W_v"]
+    assert list(fit.params.index[fit.design.exogenous]) == ["Intercept", "v", "W_v"]
 
 
 def test_two_regressors_that_share_one_good_instrument_are_weak(market):

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from mgwr.gwr import GWR
 
 import spatlearn as sl
-from spatlearn.models.gwr import local
+from spatlearn.estimators.gwr import local
 
 F, XY = "pct_bach ~ pct_rural + pct_pov", ("x", "y")
 

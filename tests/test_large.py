@@ -48,7 +48,7 @@ def both_routes(monkeypatch, work):
 def test_the_sparse_and_dense_routes_agree(monkeypatch, kind, model, share):
     def work():
         w = weights(kind)
-        value = share / w._spectrum.largest
+        value = share / w.spectrum.largest
         truth = {"lam": value} if model in (sl.sem, sl.sdem) else {"rho": value}
         fit = model(F, sl.simulate(w, seed=1, **truth), w)
         return fit, fit.impacts(), fit.impact_intervals(draws=300).to_numpy()

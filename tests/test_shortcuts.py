@@ -85,7 +85,7 @@ def test_the_isotropy_test_states_the_bias_that_column_dummies_cause():
     S, tests = np.linalg.inv(np.eye(144) - 0.12 * ROOK.sparse.toarray()), []
     for e in np.random.RandomState(0).normal(size=(150, 144)):
         tests.append(sl.isotropy_test("y ~ C(col)", MAP.assign(y=S @ e), ROOK))
-    gaps = np.array([test._more["rho1"] - test._more["rho2"] for test in tests])
+    gaps = np.array([test.more["rho1"] - test.more["rho2"] for test in tests])
     error = gaps.std() / np.sqrt(len(gaps))
     assert gaps.mean() > 6 * error and np.mean([test.pvalue < 0.05 for test in tests]) > 0.1
     assert np.mean([*map(stated_bias, tests)]) == pytest.approx(gaps.mean(), abs=2.5 * error)

@@ -11,9 +11,9 @@ from scipy.sparse.linalg import splu
 from sparse_grid import KINDS, TOLERANCES, F, cases, differences, offers, route, weights
 
 import spatlearn as sl
-from spatlearn.models import factorisation, random_traces, survey
-from spatlearn.models.impacts import means_of_G
-from spatlearn.models.jacobian import jacobian
+from spatlearn.results.impacts import means_of_G
+from spatlearn.weights.logdet import factorisation, random_traces, surrogate
+from spatlearn.weights.logdet.jacobian import jacobian
 
 ELECT = "log(pc_turnout) ~ log(pc_college) + log(pc_homeownership) + log(pc_income)"
 _random = np.random.RandomState(0)
@@ -89,7 +89,7 @@ def test_bounds_and_the_curve_under_the_impacts_are_right_from_bound_to_bound(ki
     def work(dense):
         with route(dense):
             w = weights(kind, 200, dense)
-            low, high = np.clip(w.bounds, *np.array([-1.9, 1]) / w._spectrum.ceiling)
+            low, high = np.clip(w.bounds, *np.array([-1.9, 1]) / w.spectrum.ceiling)
             return w.bounds, means_of_G(w, np.linspace(low, high, 50) * 0.9999)
 
     (bounds, means), (exact_bounds, exact) = work(False), work(True)
@@ -148,7 +148,7 @@ def test_moran_after_a_small_lambda_is_that_of_the_textbook_formula(seed):
 def test_a_search_that_does_not_settle_falls_back_on_exact_values(monkeypatch):
     data = sl.simulate(w := fresh("nearest 4, row", 1020), rho=0.6, seed=0)
     usual = sl.sar(F, data, w)
-    monkeypatch.setattr(survey, "MOST_PASSES", 1)
+    monkeypatch.setattr(surrogate, "MOST_PASSES", 1)
     fit = sl.sar(F, data, fresh("nearest 4, row", 1020))
     assert [fit.rho, fit.llf] == pytest.approx([usual.rho, usual.llf], abs=1e-6)
 

@@ -143,7 +143,7 @@ def test_select_follows_the_rules_to_every_leaf(l7):
         ours = [sl.select(F, data, l7, strategy=s, alpha=0.15) for s in ("anselin", "elhorst")]
         assert tuple(one.model for one in ours) == by_the_rules(data, l7, 0.15)
         assert all(one.fit.model == one.model for one in ours)
-        seen |= {(one.strategy, *one._answers) for one in ours}
+        seen |= {(one.strategy, *one.answers) for one in ours}
     assert len(seen) == 5 + 8
 
 
@@ -167,7 +167,7 @@ def test_select_keeps_the_sdm_and_says_when_the_sdem_fits_better():
             data = sl.simulate(GRID, seed=seed, **truth)
             chosen = sl.select(F, data, GRID, strategy="elhorst")
             gap = sl.sdm(F, data, GRID).aic - sl.sdem(F, data, GRID).aic
-            assert chosen.model == chosen.fit.model == "sdm" and len(chosen._answers) <= 3
+            assert chosen.model == chosen.fit.model == "sdm" and len(chosen.answers) <= 3
             for shown in repr(chosen), chosen._repr_html_(), str(chosen.explain()):
                 assert ("SDEM fits better" in " ".join(shown.split())) == (gap > 0)
                 assert "nan" not in shown and "p-value –" not in shown

@@ -22,7 +22,7 @@ def pages() -> list[Path]:
 
 def find(name: str) -> Any:
     """Look up a name such as `sl.weights.knn`."""
-    return resolve_name(re.sub(r"^sl\.", "spatlearn.", name))
+    return resolve_name(re.sub(r"^sl\.", "spatlearn:", name))
 
 
 def parameters(function: Any) -> list[str]:
@@ -64,7 +64,7 @@ def members(name: str) -> str:
     """List what a class adds to those that it inherits from."""
     lines = []
     for member, value in vars(find(name)).items():
-        if member.startswith("_") or member in ("summary", "explain"):
+        if member.startswith("_") or member in ("summary", "explain", "figures"):
             continue
         if inspect.isfunction(value):
             member += f"({', '.join(parameters(value))})"

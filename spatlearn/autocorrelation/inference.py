@@ -155,14 +155,14 @@ class Statistic:
             z=float(z),
             alternative=options.alternative,
             simulated=simulated,
-            _key=self.key,
-            _finding=f"there is {self.greater if self.sign * z > 0 else self.less}",
-            _facts=(
+            key=self.key,
+            finding=f"there is {self.greater if self.sign * z > 0 else self.less}",
+            facts=(
                 ("Alternative", alternative.replace("spatial ", "")),
                 ("W", w.description),
                 ("Inference", f"{options.label}, n = {w.n:,}{islands}"),
             ),
-            _steps=steps,
+            steps=steps,
         )
 
     def _shuffle(self, values: Array, w: Weights, options: Options) -> Array:

@@ -77,7 +77,7 @@ def moran(
     squares, Kelejian and Prucha's after instruments, the LM test's after maximum likelihood,
     and Leung's after GWR. Of a model with a spatial error, it takes the filtered `innovations`.
     """
-    of_fit = hasattr(y, "_design")
+    of_fit = hasattr(y, "design")
     if inference is None:
         inference = "normal" if of_fit else "randomization"
     options = Options(inference, alternative, permutations, seed)

@@ -19,7 +19,7 @@ def triangle(X: Array) -> Array:
     return np.asarray(np.linalg.qr(X, mode="r"))
 
 
-def shrunk(*parts: Array) -> list[Array]:
+def compressed(*parts: Array) -> list[Array]:
     """Replace vectors and matrices of n rows by a few rows with the same cross-products."""
     ends = np.cumsum([part[0].size for part in parts])
     blocks = np.hsplit(triangle(np.column_stack(parts)), ends[:-1])

@@ -128,7 +128,8 @@ class Table(pd.DataFrame):
         self._notes, self._digits, self._footnoted = list(notes), digits, list(footnoted)
         self._headers, self._most_rows = dict(headers or {}), most_rows
 
-    def _report(self) -> Report:
+    def as_report(self) -> Report:
+        """Lay out the table with its notes."""
         shown, notes = self.drop(columns=self._footnoted, errors="ignore"), self._notes
         if len(shown) > self._most_rows:
             shown = shown.head(self._most_rows // 2)
@@ -139,10 +140,10 @@ class Table(pd.DataFrame):
         return Report(table=shown, notes=notes)
 
     def __repr__(self) -> str:
-        return repr(self._report())
+        return repr(self.as_report())
 
     def _repr_html_(self) -> str:
-        return self._report()._repr_html_()
+        return self.as_report()._repr_html_()
 
 
 @dataclass(frozen=True, repr=False)

@@ -95,18 +95,18 @@ class Places:
         unit = "" if crs is None else crs.axis_info[0].unit_name
         self.unit: str = "km" if self.on_sphere else {"metre": "m"}.get(unit, unit)
         self._p = 1 if metric == "manhattan" else 2
-        self._points = self._onto_sphere(xy) if self.on_sphere else xy
-        self._coords, self._crs, self._metric = coords, crs, metric
+        self.points = self._onto_sphere(xy) if self.on_sphere else xy
+        self.coords, self.crs, self._metric = coords, crs, metric
 
     @cached_property
     def _tree(self) -> KDTree:
-        return KDTree(self._points)
+        return KDTree(self.points)
 
     def targets(self, data: Any) -> "Places":
         """Locate another table in the same way, and in the same coordinate system."""
-        if self._coords is None and hasattr(data, "crs"):
-            data = in_crs(data, self._crs)
-        return Places(data, self._coords, self._metric, targets=True)
+        if self.coords is None and hasattr(data, "crs"):
+            data = in_crs(data, self.crs)
+        return Places(data, self.coords, self._metric, targets=True)
 
     def check_planar(self, what: str) -> None:
         """Refuse longitude and latitude where bearings or areas are needed."""
@@ -132,19 +132,19 @@ class Places:
 
     def between(self, i: Positions | int, j: Positions | int) -> Array:
         """Give the distances between the regions at positions i and j."""
-        return self._along(np.linalg.norm(self._points[i] - self._points[j], self._p, axis=-1))
+        return self.along(np.linalg.norm(self.points[i] - self.points[j], self._p, axis=-1))
 
     def seen_from(self, others: "Places", rows: slice) -> Array:
         """Give the distance from some of the others (a row each) to every one of these."""
         metric = "cityblock" if self._p == 1 else "euclidean"
-        return self._along(cdist(others._points[rows], self._points, metric))
+        return self.along(cdist(others.points[rows], self.points, metric))
 
     def off_bearing(self, i: Positions, j: Positions, bearing: float) -> Array:
         """Give the angle, from 0 to 90 degrees, between a bearing and the lines from i to j."""
-        angle = np.degrees(np.arctan2(*(self._points[j] - self._points[i]).T))
+        angle = np.degrees(np.arctan2(*(self.points[j] - self.points[i]).T))
         return np.abs((angle - bearing + 90) % 180 - 90)
 
-    def _along(self, straight: Array) -> Array:
+    def along(self, straight: Array) -> Array:
         if not self.on_sphere:
             return straight
         return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(straight / (2 * EARTH_RADIUS_KM), 1))
@@ -159,13 +159,13 @@ class Places:
         if n * n > MOST_PAIRS:
             step = max(n // 500, 1)
             sample = np.broadcast_to(radius, n)[::step]
-            pairs = n * search(self._points[::step], sample, p=self._p, return_length=True).mean()
+            pairs = n * search(self.points[::step], sample, p=self._p, return_length=True).mean()
             if pairs > MOST_PAIRS:
                 raise InputError(
                     f"That would link about {pairs:,.0f} pairs of regions, and the limit is "
                     f"{MOST_PAIRS:,}. Use a shorter distance, or sl.weights.knn."
                 )
-        found = search(self._points, radius, p=self._p)
+        found = search(self.points, radius, p=self._p)
         i = np.repeat(np.arange(n), [len(near) for near in found])
         j = np.concatenate(found).astype(np.intp)
         i, j = i[i != j], j[i != j]
@@ -179,7 +179,7 @@ class Places:
                 f"k={k} is too many: each region has only {len(self.ids) - 1} others. "
                 "Choose a smaller k."
             )
-        _, j = self._tree.query(self._points, k=[k + 1], p=self._p)
+        _, j = self._tree.query(self.points, k=[k + 1], p=self._p)
         return self.between(np.arange(len(self.ids)), j[:, 0])
 
     def nearest(self, k: int) -> tuple[Positions, Positions]:

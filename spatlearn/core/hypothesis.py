@@ -49,24 +49,24 @@ class TestResult(Summarised):
     z: float | None = None
     alternative: str | None = None
     simulated: Array | None = None
-    _key: str = ""  # the statistic's name among the published figures
-    _finding: str = ""  # what a rejection shows
-    _facts: tuple[tuple[str, str], ...] = ()
-    _steps: Sequence[Step] = ()  # how the statistic was computed
-    _more: Mapping[str, float] = field(default_factory=dict)  # further figures, by name
+    key: str = ""  # the statistic's name among the published figures
+    finding: str = ""  # what a rejection shows
+    facts: tuple[tuple[str, str], ...] = ()
+    steps: Sequence[Step] = ()  # how the statistic was computed
+    more: Mapping[str, float] = field(default_factory=dict)  # further figures, by name
 
     @property
     def reading(self) -> str:
         """The result in one sentence, at the 5% level."""
         if np.isnan(self.pvalue):
-            return f"There is no valid p-value: {self._finding}."
+            return f"There is no valid p-value: {self.finding}."
         if self.pvalue < 0.05:
-            return f"At the 5% level the null hypothesis is rejected: {self._finding}."
+            return f"At the 5% level the null hypothesis is rejected: {self.finding}."
         return "At the 5% level the null hypothesis is not rejected, which does not prove it."
 
     def summary(self) -> Report:
         """Lay out the hypothesis, the numbers and the reading."""
-        facts = [("Null hypothesis", self.null), *self._facts]
+        facts = [("Null hypothesis", self.null), *self.facts]
         facts.append(("Statistic", number(self.statistic)))
         for name, value in ("Expected", self.expected), ("Variance", self.variance), ("z", self.z):
             if value is not None:
@@ -102,12 +102,12 @@ class TestResult(Summarised):
                 (r"\text{variance}", self.variance),
                 (r"\text{standard score}", self.z),
             )
-        return Working([question, *self._steps, chance, ("What it means", self.reading)])
+        return Working([question, *self.steps, chance, ("What it means", self.reading)])
 
-    def _figures(self) -> dict[str, float]:
-        key = self._key
+    def figures(self) -> dict[str, float]:
+        key = self.key
         if self.z is None or self.expected is None or self.variance is None:
-            return {key: self.statistic, f"p:{key}": self.pvalue, **self._more}
+            return {key: self.statistic, f"p:{key}": self.pvalue, **self.more}
         name, prefix = ("moran_i", "moran_") if key == "moran" else (key, "")
         moments = {"expected": self.expected, "variance": self.variance, "z": self.z}
         found = {prefix + moment: value for moment, value in moments.items()}
@@ -126,4 +126,4 @@ def upper_tail_test(
 ) -> TestResult:
     """Build the result of a chi-squared or an F test."""
     p = upper_tail(statistic, df)
-    return TestResult(name, null, float(statistic), p, df, _key=key, _finding=finding, _steps=steps)
+    return TestResult(name, null, float(statistic), p, df, key=key, finding=finding, steps=steps)

@@ -11,7 +11,7 @@ import pandas as pd
 from spatlearn.core.console import printable
 from spatlearn.core.display import Table, number
 
-Step = tuple[Any, ...]  # a title, a paragraph, and then any equations, as `Working._show` takes
+Step = tuple[Any, ...]  # a title, a paragraph, and then any equations, as `Working.show` takes
 
 SYMBOLS = {
     r"\alpha": "α",
@@ -81,20 +81,20 @@ class Working:
         self._text: list[str] = []
         self._steps = 0
         for title, words, *equations in steps:
-            self._step(title, words)
+            self.step(title, words)
             if equations:
-                self._show(*equations)
+                self.show(*equations)
 
-    def _step(self, title: str, words: str) -> None:
+    def step(self, title: str, words: str) -> None:
         self._steps += 1
-        self._say(f"**{self._steps}. {title}.** {words}")
+        self.say(f"**{self._steps}. {title}.** {words}")
 
-    def _say(self, words: str) -> None:
+    def say(self, words: str) -> None:
         """Add a paragraph. It may hold $mathematics$, **bold** and `quoted()` text."""
         self._markdown.append(words)
         self._text.append(textwrap.fill(plain_text(words), 88, break_on_hyphens=False))
 
-    def _show(self, *items: str | tuple[str, Any]) -> None:
+    def show(self, *items: str | tuple[str, Any]) -> None:
         """Add a line of equations: each is TeX, or a pair of TeX and its number or matrix."""
         typeset, plain = [], []
         for item in items:

@@ -132,8 +132,8 @@ def _pick(names: pd.Index, patterns: Sequence[str]) -> list[str]:
 
 def figures(result: Any) -> dict[str, float]:
     """Name the numbers of a result as the table of published figures names them."""
-    if hasattr(result, "_figures"):
-        return result._figures()
+    if hasattr(result, "figures"):
+        return result.figures()
     if isinstance(result, Mapping):
         return dict(result)
     if isinstance(result, pd.Series) and str(result.name).startswith("W_"):

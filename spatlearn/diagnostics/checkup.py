@@ -73,7 +73,7 @@ def check(
                 w, data = contiguity(placed), placed
     if w is not None:
         found += _links(check_weights(w), data)
-        checked.append(f"W ({w._rule})")
+        checked.append(f"W ({w.rule})")
     return Checkup(pd.DataFrame(found, columns=["problem", "found", "remedy"]), checked)
 
 
@@ -145,7 +145,7 @@ def _places(data: Any, coords: Sequence[str] | None) -> Problems:
     except InputError as error:
         yield _refusal("impossible coordinates", error)
         return
-    if not places.on_sphere and (np.abs(places._points) <= [180, 90]).all():
+    if not places.on_sphere and (np.abs(places.points) <= [180, 90]).all():
         found = (
             "Every coordinate could be a longitude or latitude, but distances treat them as planar."
         )

@@ -9,7 +9,7 @@ from spatlearn.core.errors import InputError, check_choice
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
 from spatlearn.diagnostics.restrictions import lr_test, quadratic_form
 from spatlearn.models.engine import estimate
-from spatlearn.models.fit import Fit, check_fit
+from spatlearn.results.linear import Fit, check_fit
 
 
 def common_factor_test(fit: Fit, *, kind: str | None = None) -> TestResult:
@@ -21,7 +21,7 @@ def common_factor_test(fit: Fit, *, kind: str | None = None) -> TestResult:
     """
     if check_fit(fit).model != "sdm":
         raise InputError(f"The common-factor test needs an sl.sdm fit, not {fit.model.upper()}.")
-    design, plain_ml = fit._design, fit.method == "ml" and fit.cov_type == "classic"
+    design, plain_ml = fit.design, fit.method == "ml" and fit.cov_type == "classic"
     kind = ("lr" if plain_ml else "wald") if kind is None else kind
     check_choice("kind", kind, ["lr", "wald"])
     if kind == "lr" and not plain_ml:
@@ -33,7 +33,7 @@ def common_factor_test(fit: Fit, *, kind: str | None = None) -> TestResult:
             "less 'Intercept' if every row of W has the same sum."
         )
     j, k = np.array(design.lagged), len(design.x_names)
-    beta, theta = fit._estimate.beta[j], fit._estimate.beta[k:]
+    beta, theta = fit.estimate.beta[j], fit.estimate.beta[k:]
     gap = theta + fit.rho * beta
     step = (
         "The restriction",
@@ -43,10 +43,10 @@ def common_factor_test(fit: Fit, *, kind: str | None = None) -> TestResult:
     )
     if kind == "lr":
         test = lr_test(estimate("sem", replace(design, lagged=()), "ml"), fit)
-        statistic, steps = test.statistic, list(test._steps)
+        statistic, steps = test.statistic, list(test.steps)
     else:
         gradient = np.column_stack([fit.rho * np.eye(k)[j], np.eye(len(j)), beta])
-        statistic = quadratic_form(gap, gradient @ fit._estimate.cov @ gradient.T)
+        statistic = quadratic_form(gap, gradient @ fit.estimate.cov @ gradient.T)
         words = "Let $g$ be the gap between the two, and $V$ its covariance by the delta method."
         steps = [("The statistic", words, ("g", gap), ("g'V^{-1}g", statistic))]
     return upper_tail_test(

@@ -8,9 +8,9 @@ from spatlearn.core.arrays import inverse_cross_product
 from spatlearn.core.errors import InputError, warn
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
 from spatlearn.diagnostics.restrictions import regressors_alongside
-from spatlearn.models.fit import check_fit
-from spatlearn.models.panel.fit import PanelFit
-from spatlearn.models.result import Fitted
+from spatlearn.results.fitted import Fitted
+from spatlearn.results.linear import check_fit
+from spatlearn.results.panel import PanelFit
 from spatlearn.weights.multiplier import multiplier
 
 
@@ -23,19 +23,19 @@ def hausman(a: Fitted, b: Fitted) -> TestResult:
     """
     if isinstance(a, PanelFit) and isinstance(b, PanelFit):
         return _fixed_against_random(*sorted([a, b], key=lambda fit: fit.effects == "random"))
-    plain, spatial = sorted([check_fit(a), check_fit(b)], key=lambda fit: fit._terms.error)
+    plain, spatial = sorted([check_fit(a), check_fit(b)], key=lambda fit: fit.terms.error)
     pair = (plain.model, spatial.model) in [("ols", "sem"), ("slx", "sdem")]
-    if not pair or plain._design.endog or spatial._design.endog:
+    if not pair or plain.design.endog or spatial.design.endog:
         raise InputError(
             "The spatial Hausman test compares OLS with SEM, or SLX with SDEM, without endog=."
         )
-    X, names = spatial._design.Z, spatial._design.z_names
+    X, names = spatial.design.Z, spatial.design.z_names
     other = regressors_alongside(plain, spatial)
     if set(plain.params.index) != set(names) or not np.allclose(
         other[:, plain.params.index.get_indexer(names)], X, rtol=1e-9, atol=0
     ):
         raise InputError("The two fits must have the same regressors. Use one formula and one W.")
-    W, lam = spatial._design.error_weights.sparse, spatial.lam
+    W, lam = spatial.design.error_weights.sparse, spatial.lam
     # Under the error model the OLS estimate is beta + P B^-1 e, with P = (X'X)^-1 X'.
     PB = multiplier(W.T, lam, X @ inverse_cross_product(X)).T
     V = spatial.sigma2 * (PB @ PB.T - inverse_cross_product(X - lam * (W @ X)))
@@ -69,7 +69,7 @@ def hausman(a: Fitted, b: Fitted) -> TestResult:
 def _fixed_against_random(fixed: PanelFit, random: PanelFit) -> TestResult:
     regressors_alongside(fixed, random)  # for its check that they share their y
     names = [name for name in fixed.params.index if name != "lambda"]
-    same = fixed._terms[1:] == random._terms[1:] and fixed.w == random.w
+    same = fixed.terms[1:] == random.terms[1:] and fixed.w == random.w
     if (
         (fixed.effects, random.effects) != ("unit", "random")
         or not same
@@ -97,13 +97,13 @@ def _fixed_against_random(fixed: PanelFit, random: PanelFit) -> TestResult:
         key="hausman",
         steps=[step],
     )
-    test = replace(test, _more={"statistic": statistic, "df": len(names), "p": test.pvalue})
+    test = replace(test, more={"statistic": statistic, "df": len(names), "p": test.pvalue})
     if np.linalg.eigvalsh(V)[0] > 0:
         return test
     problem = "the difference between the covariances is not positive definite"
     remedy = "Add each regressor's unit mean to the random-effects model and test those instead."
     if statistic < 0:
         warn(f"The Hausman statistic is negative and has no p-value: {problem}. {remedy}")
-        return replace(test, pvalue=np.nan, _finding=problem)
+        return replace(test, pvalue=np.nan, finding=problem)
     warn(f"The Hausman p-value is only a rough guide: {problem}. {remedy}")
-    return replace(test, _facts=(("Caution", problem),))
+    return replace(test, facts=(("Caution", problem),))

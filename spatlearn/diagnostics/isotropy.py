@@ -18,9 +18,9 @@ from spatlearn.core.display import number
 from spatlearn.core.distance import Places
 from spatlearn.core.errors import InputError, check_number
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
+from spatlearn.estimators.least_squares import normal_loglik
 from spatlearn.models import design as designs
 from spatlearn.models.engine import estimate
-from spatlearn.models.least_squares import normal_loglik
 from spatlearn.weights.matrix import Weights, aligned, check_weights
 
 # An estimate that is out by half its standard error makes a 5% test reject 8% of true nulls.
@@ -58,7 +58,7 @@ def isotropy_test(
     )
     same = estimate("sar", design, "ml")
     E = triangle(residuals(design.X, np.column_stack([y, W1 @ y, W2 @ y])))
-    identity, unit = sparse.eye_array(w.n), 1 / w._spectrum.ceiling
+    identity, unit = sparse.eye_array(w.n), 1 / w.spectrum.ceiling
 
     def factorise(scaled: Array) -> Any:
         rho1, rho2 = scaled * unit
@@ -125,7 +125,7 @@ def isotropy_test(
         caution = f"the regressors bias the first rho minus the second by about {number(bias, 2)}"
         facts += (("Caution", f"{caution}, so the p-value is unreliable"),)
     more = {"rho": same.rho, "rho1": rho1, "rho2": rho2, "p": test.pvalue}
-    return replace(test, _facts=facts, _more=more)
+    return replace(test, facts=facts, more=more)
 
 
 def _slope(f: Callable[[Array], Any], at: Array) -> Array:

@@ -9,7 +9,7 @@ from spatlearn.core.arrays import Array, independent_columns, is_constant, resid
 from spatlearn.core.errors import InputError, check_choice, count
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
 from spatlearn.core.labels import labelled, numbers
-from spatlearn.models.fit import Fit, check_fit
+from spatlearn.results.linear import Fit, check_fit
 
 
 def jarque_bera(fit: Fit | Any) -> TestResult:
@@ -48,7 +48,7 @@ def breusch_pagan(fit: Fit, *, kind: str = "koenker") -> TestResult:
     I - lambda W. Wy is never among them.
     """
     check_choice("kind", kind, ["koenker", "classic"])
-    spatial = bool(check_fit(fit)._terms.spatial_names)
+    spatial = bool(check_fit(fit).terms.spatial_names)
     form = "Koenker's" if kind == "koenker" else "original"
     name = f"{'Spatial ' * spatial}Breusch-Pagan test ({form} form)"
     key = "spatial_" * spatial + "bp" + "_classic" * (kind == "classic")
@@ -69,9 +69,9 @@ def white(fit: Fit) -> TestResult:
 
 
 def _regressors(fit: Fit) -> Array:
-    Z = fit._design.Z
+    Z = fit.design.Z
     varying = Z[:, [not is_constant(z) for z in Z.T]]
-    return fit._whiten(varying) if fit._terms.error else varying
+    return fit.whiten(varying) if fit.terms.error else varying
 
 
 def _variance_test(name: str, key: str, fit: Fit, X: Array, on: str, koenker: bool) -> TestResult:

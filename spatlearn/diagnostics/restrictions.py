@@ -13,8 +13,8 @@ from spatlearn.core.errors import InputError, count, listing, suggest
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
 from spatlearn.models.design import Names
 from spatlearn.models.engine import estimate
-from spatlearn.models.fit import Fit, check_fit, check_fitted
-from spatlearn.models.result import Fitted
+from spatlearn.results.fitted import Fitted
+from spatlearn.results.linear import Fit, check_fit, check_fitted
 from spatlearn.weights.matrix import Weights, aligned
 
 
@@ -29,7 +29,7 @@ def omitted_lags_test(fit: Fit, w: Weights, *, lagged: Names = None) -> TestResu
             f"This test starts from an OLS fit, not {fit.model.upper()}. To test lags that a "
             "model already has, use sl.wald_test(fit, 'W_x = 0')."
         )
-    design = replace(fit._design, w=aligned(w, fit.resid))
+    design = replace(fit.design, w=aligned(w, fit.resid))
     wider = estimate("slx", design, "ols", lagged=lagged, cov=fit.cov_type)
     names = list(wider.params.index[len(fit.params) :])
     # With the classic covariance, Wald / q is exactly the F above.
@@ -88,23 +88,23 @@ def _check_nested(small: Fitted, big: Fitted) -> None:
             "The fits treat the data differently, as when a panel's effects differ, so their "
             "likelihoods cannot be compared. Use sl.wald_test, or sl.hausman for the effects."
         )
-    lag, error = small._terms.lag, small._terms.error
+    lag, error = small.terms.lag, small.terms.error
     if small._kin not in (None, big._kin):
         raise InputError("Neither of these models is a special case of the other. Compare AIC.")
     if "gls" in (small.model, big.model) and isinstance(small, Fit) and isinstance(big, Fit):
-        y, other = (fit._whiten(fit._design.y) for fit in (small, big))
+        y, other = (fit.whiten(fit.design.y) for fit in (small, big))
         if not np.allclose(np.sort(y), np.sort(other), 1e-8, 1e-8 * np.abs(y).max()):
             raise InputError("The fits do not share one omega, so neither nests the other.")
     # Each spatial term of the simpler model must have the same weights in the richer.
-    pairs = [(small.w, big.w)] * (lag or small._terms.durbin)
-    pairs += [(small._design.w_error or small.w, big._design.w_error or big.w)] * error
+    pairs = [(small.w, big.w)] * (lag or small.terms.durbin)
+    pairs += [(small.design.w_error or small.w, big.design.w_error or big.w)] * error
     if any(theirs is not None and ours != theirs for ours, theirs in pairs):
         raise InputError("The fits use different W, so neither nests the other. Compare their AIC.")
-    if error and not lag and big._terms.lag and not big._terms.error and effects != "random":
+    if error and not lag and big.terms.lag and not big.terms.error and effects != "random":
         # Multiplied out, an error model is a lag model in X and WX (the common factor).
-        Z, lag, error = np.column_stack([Z, big._design.weights.sparse @ Z]), True, False
-    fewer = len(small.params) < len(big.params) and spans(big._design.Z, Z)
-    if not fewer or lag > big._terms.lag or error > big._terms.error:
+        Z, lag, error = np.column_stack([Z, big.design.weights.sparse @ Z]), True, False
+    fewer = len(small.params) < len(big.params) and spans(big.design.Z, Z)
+    if not fewer or lag > big.terms.lag or error > big.terms.error:
         raise InputError(
             f"This {small.model.upper()} is not a special case of this {big.model.upper()}, so "
             "the LR test does not apply. Compare their AIC instead. (An SDM nests a SEM only if "
@@ -114,13 +114,13 @@ def _check_nested(small: Fitted, big: Fitted) -> None:
 
 def same_response(a: Fitted, b: Fitted) -> bool:
     """Say whether two fits explain the same values in the same regions."""
-    if a._design.ids.equals(b._design.ids):
+    if a.design.ids.equals(b.design.ids):
         order = np.arange(a.nobs)
-    elif a.nobs == b.nobs and a._design.ids.is_unique and b._design.ids.is_unique:
-        order = labels.locate(b._design.ids, a._design.ids)
+    elif a.nobs == b.nobs and a.design.ids.is_unique and b.design.ids.is_unique:
+        order = labels.locate(b.design.ids, a.design.ids)
     else:
         return False
-    return bool((order >= 0).all() and np.allclose(a._design.y[order], b._design.y, 1e-12, 0))
+    return bool((order >= 0).all() and np.allclose(a.design.y[order], b.design.y, 1e-12, 0))
 
 
 def regressors_alongside(a: Fitted, b: Fitted) -> Array:
@@ -128,12 +128,12 @@ def regressors_alongside(a: Fitted, b: Fitted) -> Array:
     if not same_response(a, b):
         raise InputError(
             f"The fits must explain the same response in the same regions, but one has "
-            f"{a._design.y_name!r} in {a.nobs} and the other {b._design.y_name!r} in {b.nobs}. "
+            f"{a.design.y_name!r} in {a.nobs} and the other {b.design.y_name!r} in {b.nobs}. "
             "Fit both to one table."
         )
-    if a._design.ids.equals(b._design.ids):
-        return a._design.Z
-    return a._design.Z[labels.locate(b._design.ids, a._design.ids)]
+    if a.design.ids.equals(b.design.ids):
+        return a.design.Z
+    return a.design.Z[labels.locate(b.design.ids, a.design.ids)]
 
 
 def wald_test(fit: Fitted, restrictions: str | Sequence[str] | Mapping[str, float]) -> TestResult:

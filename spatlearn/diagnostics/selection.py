@@ -13,12 +13,12 @@ from spatlearn.core.display import Report, Summarised, Table, number, pvalue
 from spatlearn.core.errors import InputError, check_choice, check_level
 from spatlearn.core.hypothesis import TestResult
 from spatlearn.core.working import Working, quoted
-from spatlearn.diagnostics.lagrange import lm_tests
+from spatlearn.diagnostics.lagrange_multiplier import lm_tests
 from spatlearn.diagnostics.restrictions import lr_test, omitted_lags_test
 from spatlearn.models import design as designs
 from spatlearn.models.engine import estimate
-from spatlearn.models.fit import Fit
-from spatlearn.models.terms import MODELS
+from spatlearn.results.linear import Fit
+from spatlearn.results.terms import MODELS
 from spatlearn.weights.matrix import Weights, check_weights
 
 
@@ -67,7 +67,7 @@ class Selection(Summarised):
     model: str
     fit: Fit
     steps: pd.DataFrame
-    _answers: Sequence[str]  # the branch taken at each node of the tree
+    answers: Sequence[str]  # the branch taken at each node of the tree
     _w: Weights
     _notes: Sequence[str]
 
@@ -77,7 +77,7 @@ class Selection(Summarised):
         facts = [("Formula", self.fit.formula), ("W", self._w.description)]
         facts.append(("Level", f"{100 * self.alpha:g}%"))
         title = f"{name} chooses {self.model.upper()}"
-        notes = [*self.steps._notes, *self._notes]
+        notes = [*self.steps.as_report().notes, *self._notes]
         return Report(title, facts, self.steps.drop(columns="reason"), notes)
 
     def explain(self) -> Working:

@@ -9,9 +9,9 @@ from tqdm import tqdm
 
 from spatlearn.core.display import Table
 from spatlearn.core.errors import InputError, check_choice, warn
-from spatlearn.models import family
-from spatlearn.models.fit import Fit
-from spatlearn.models.impacts import KINDS
+from spatlearn.models import linear
+from spatlearn.results.impacts import KINDS
+from spatlearn.results.linear import Fit
 from spatlearn.weights.matrix import Weights
 
 SPATIAL = ["slx", "sar", "sem", "sdm", "sdem", "sarar", "gns"]
@@ -30,9 +30,9 @@ def sensitivity(
     where there is a likelihood, each coefficient, and each impact, named as in "total:inc".
     Each estimate has an `_se` column too, which is not displayed.
     """
-    if not callable(model) or model in (family.ols, family.gls, family.iv):
+    if not callable(model) or model in (linear.ols, linear.gls, linear.iv):
         check_choice("model", getattr(model, "__name__", model), SPATIAL)
-    fit_with = model if callable(model) else getattr(family, model)
+    fit_with = model if callable(model) else getattr(linear, model)
     if not isinstance(w, Mapping) or not w:
         raise InputError("Pass the weights in a dict, as in {'queen': queen, 'k=4': w4}.")
     fits = {}
@@ -48,7 +48,7 @@ def sensitivity(
         [_row(fit) for fit in fits.values()], pd.Index(list(w), tupleize_cols=False)
     )
     notes = ["Standard errors are in the columns that end in _se, which are not shown."]
-    if len({fit._design.weights.style for fit in fits.values()}) > 1:
+    if len({fit.design.weights.style for fit in fits.values()}) > 1:
         notes.append("These W are scaled differently, so compare impacts, not coefficients.")
     hidden = [name for name in table if name.endswith("_se") and name[:-3] in table]
     return Table(table, notes=notes, footnoted=hidden)
@@ -58,11 +58,11 @@ def _row(fit: Fit) -> dict[str, float]:
     w = fit.w
     assert w is not None
     cells = [("neighbors", w.n_links / w.n)]
-    if fit._estimate.llf is not None:
+    if fit.estimate.llf is not None:
         cells += [("aic", fit.aic), ("llf", fit.llf)]
-    for name in sorted(fit.params.index, key=lambda name: name not in fit._terms.spatial_names):
+    for name in sorted(fit.params.index, key=lambda name: name not in fit.terms.spatial_names):
         cells += [(name, fit.params[name]), (f"{name}_se", fit.bse[name])]
-    if fit._design.varying and w._spectrum.admits(fit._estimate.rho or 0):  # else it has warned
+    if fit.design.varying and w.spectrum.admits(fit.estimate.rho or 0):  # else it has warned
         for name, impacts in fit.impacts().iterrows():
             cells += [(f"{k}:{name}{se}", impacts[k + se]) for k in KINDS for se in ("", "_se")]
     names = pd.Index([name for name, _ in cells])

@@ -3,34 +3,34 @@
 Each function takes a GeoDataFrame, the book's or your own, and returns an `Explorer`.
 """
 
-from spatlearn.explore.arrangement import clustering
-from spatlearn.explore.by_eye import variogram
-from spatlearn.explore.choice import selection
+from spatlearn.explore.autocorrelation import autocorrelation
+from spatlearn.explore.clustering import clustering
+from spatlearn.explore.clusters import clusters
+from spatlearn.explore.coding import coding
 from spatlearn.explore.controls import Menu, Slider
-from spatlearn.explore.durbin import slx
-from spatlearn.explore.effects import impacts
-from spatlearn.explore.false_alarms import t_test
-from spatlearn.explore.filters import eigenvectors
+from spatlearn.explore.coverage import coverage
+from spatlearn.explore.eigenvectors import eigenvectors
+from spatlearn.explore.family import family
 from spatlearn.explore.frame import Explorer
-from spatlearn.explore.hot_spots import clusters
-from spatlearn.explore.interpolation import kriging
-from spatlearn.explore.intervals import coverage
-from spatlearn.explore.kernels import kernel
-from spatlearn.explore.lag import lag_model
-from spatlearn.explore.latent import probit
-from spatlearn.explore.local_fits import gwr
-from spatlearn.explore.neighbors import weights
-from spatlearn.explore.pairs import coding
-from spatlearn.explore.pattern import autocorrelation
-from spatlearn.explore.peak import likelihood
-from spatlearn.explore.periods import panel
-from spatlearn.explore.ridge import surface
-from spatlearn.explore.robustness import sensitivity
-from spatlearn.explore.sandwich import hac
-from spatlearn.explore.series import mess
-from spatlearn.explore.shock import spillover
-from spatlearn.explore.terms import family
-from spatlearn.explore.zones import zoning
+from spatlearn.explore.gwr import gwr
+from spatlearn.explore.hac import hac
+from spatlearn.explore.impacts import impacts
+from spatlearn.explore.kernel import kernel
+from spatlearn.explore.kriging import kriging
+from spatlearn.explore.lag_model import lag_model
+from spatlearn.explore.likelihood import likelihood
+from spatlearn.explore.mess import mess
+from spatlearn.explore.panel import panel
+from spatlearn.explore.probit import probit
+from spatlearn.explore.selection import selection
+from spatlearn.explore.sensitivity import sensitivity
+from spatlearn.explore.slx import slx
+from spatlearn.explore.spillover import spillover
+from spatlearn.explore.surface import surface
+from spatlearn.explore.t_test import t_test
+from spatlearn.explore.variogram import variogram
+from spatlearn.explore.weights import weights
+from spatlearn.explore.zoning import zoning
 
 __all__ = [
     "Explorer",

@@ -90,7 +90,7 @@ def region_control(data: Any, region: Hashable | Sequence[Hashable] | None, site
 
 def rho_slider(weights: Mapping[Any, Weights], low: float, value: float, stride: int) -> Slider:
     """Offer rho in twentieths of its upper bound, from `low`. The website takes every `stride`."""
-    largest = max(w._spectrum.largest for w in weights.values()) or 1.0
+    largest = max(w.spectrum.largest for w in weights.values()) or 1.0
     values = [float(f"{v / largest:.3g}") + 0.0 for v in np.arange(round(low * 20), 20) / 20]
     start = min(values, key=lambda v: abs(v - value / largest))
     zero = values.index(0)

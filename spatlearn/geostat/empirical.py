@@ -46,7 +46,7 @@ def variogram(
     if n > MOST_SITES:
         raise InputError(f"Every pair of {n:,} sites is too many. Use data.sample({MOST_SITES}).")
     if cutoff is None:
-        diagonal = places._along(np.linalg.norm(np.ptp(places._points, axis=0), axis=0))
+        diagonal = places.along(np.linalg.norm(np.ptp(places.points, axis=0), axis=0))
         if not (cutoff := 0.33333 * float(diagonal)):  # the fraction is gstat's
             raise InputError("Every row stands on the same point. Check the coordinates.")
     check_positive("cutoff", cutoff)
@@ -133,13 +133,15 @@ class Variogram(Summarised):
     cutoff: float
     variance: float
     _subject: str
-    _pairs: _Pairs
+    site_pairs: _Pairs
 
     def cloud(self) -> pd.DataFrame:
         """Give every pair behind the bins: the ids `first` and `second`, `distance` and `gamma`."""
-        ids = self._pairs.places.ids
+        ids = self.site_pairs.places.ids
         check_dense(len(ids), "The variogram cloud", "Take a sample of the sites, or use .table.")
-        parts = [{"first": ids[i], "second": ids[j]} | rest for i, j, rest in self._pairs.blocks()]
+        parts = [
+            {"first": ids[i], "second": ids[j]} | rest for i, j, rest in self.site_pairs.blocks()
+        ]
         return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
 
     def fit(self, kind: str = "spherical", *, nugget: float | None = None) -> VariogramModel:
@@ -154,15 +156,15 @@ class Variogram(Summarised):
 
     def summary(self) -> Report:
         """Lay out the bins."""
-        facts = [("Sites", f"{len(self._pairs.e):,}")]
-        facts.append(("Cutoff", self._pairs.places.describe(self.cutoff)))
+        facts = [("Sites", f"{len(self.site_pairs.e):,}")]
+        facts.append(("Cutoff", self.site_pairs.places.describe(self.cutoff)))
         long = len(self.table) > 30
         notes = [f"The first 15 of {len(self.table):,} bins are shown: see .table."] * long
         return Report(
             f"Variogram of {self._subject}", facts, self.table.head(15 if long else 30), notes
         )
 
-    def _figures(self) -> dict[str, float]:
+    def figures(self) -> dict[str, float]:
         table = self.table.rename(columns={"pairs": "npairs", "distance": "dist"})
         found = {f"{name}:{i}": x for name, column in table.items() for i, x in column.items()}
         return found | {"cutoff": self.cutoff}

@@ -34,8 +34,8 @@ def simulate(
     places = Places(table, coords, targets=True)
     check_dense(len(table), "Simulating a field", "Use a coarser grid.")
     order = id_order(places.ids)
-    points = isotropic(places._points[order], places, check_model(model))
-    K = model._smooth(places._along(cdist(points, points)))
+    points = isotropic(places.points[order], places, check_model(model))
+    K = model.without_nugget(places.along(cdist(points, points)))
     K[np.diag_indices(len(K))] = model.sill * (1 + 1e-8)  # lets a gaussian model do without nugget
     try:
         L = np.linalg.cholesky(K)

@@ -45,7 +45,7 @@ class _Sites:
         self.samples = samples = read(formula, data, coords)
         self.places, order = samples.places, id_order(samples.places.ids)
         _, first, group, sizes = np.unique(
-            self.places._points[order],
+            self.places.points[order],
             return_index=True,
             return_inverse=True,
             return_counts=True,
@@ -59,7 +59,7 @@ class _Sites:
             )
         columns, self.rows = np.column_stack([samples.z, samples.F])[order].T, order[first]
         values = np.column_stack([np.bincount(group.ravel(), x) / sizes for x in columns])
-        self.z, self.F, self.points = values[:, 0], values[:, 1:], self.places._points[self.rows]
+        self.z, self.F, self.points = values[:, 0], values[:, 1:], self.places.points[self.rows]
         self.plain = self.F.shape[1] == 1 and is_constant(self.F[:, 0])
         if k is not None:
             check_integer("k", k, least=self.F.shape[1])
@@ -72,7 +72,7 @@ class _Sites:
     def targets(self, at: Any) -> tuple[pd.Index, Array, Array]:
         """Give the targets' ids, their points and their trend."""
         table = as_table(at, self.places)
-        points = self.places.targets(table)._points
+        points = self.places.targets(table).points
         if self.plain:
             return table.index, points, np.full((len(table), 1), self.F[0, 0])
         try:
@@ -147,7 +147,7 @@ def _idw(sites: _Sites, targets: Array, power: float, k: int | None, skip: int =
         else:
             near = nearest(rows)
             z, d = sites.z[near], np.linalg.norm(sites.points[near] - targets[rows, None], axis=2)
-        d, at_site = sites.places._along(d), d == 0
+        d, at_site = sites.places.along(d), d == 0
         d[at_site] = np.inf
         with np.errstate(invalid="ignore"):  # a lone site, and the target on it
             weight = (d.min(axis=1, keepdims=True) / d) ** power * ~at_site

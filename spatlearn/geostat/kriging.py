@@ -41,7 +41,7 @@ class Kriging:
 
     def covariance(self, straight: Array, nugget: bool = True) -> Array:
         """Turn straight-line distances into covariances."""
-        c = self.model._smooth(self.places._along(straight))
+        c = self.model.without_nugget(self.places.along(straight))
         if nugget:
             c[straight == 0] = self.model.sill
         return c

@@ -87,9 +87,9 @@ class VariogramModel(Summarised):
         """Give the covariance, which is the sill less the semivariance."""
         h = np.abs(np.asarray(distance, dtype=float))
         h = h if direction is None else h * stretch(direction, self.angle, self.ratio)
-        return (self._smooth(h) + self.nugget * (h == 0))[()]
+        return (self.without_nugget(h) + self.nugget * (h == 0))[()]
 
-    def _smooth(self, h: Array) -> Array:
+    def without_nugget(self, h: Array) -> Array:
         """Give the covariance without the nugget."""
         return self.psill * (1 - SHAPES[self.kind](h * (1 / self.range)))
 
@@ -107,7 +107,7 @@ class VariogramModel(Summarised):
             facts.append(("Weighted squared error", number(self.wsse)))
         return Report(f"{self.kind.capitalize()} variogram", facts)
 
-    def _figures(self) -> dict[str, float]:
+    def figures(self) -> dict[str, float]:
         found = {"nugget": self.nugget, "partial_sill": self.psill, "range": self.range}
         return found if self.wsse is None else found | {"wsse": self.wsse}
 

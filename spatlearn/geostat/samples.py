@@ -55,9 +55,9 @@ def as_table(at: Any, like: Places | None) -> Any:
         xy = np.empty(0)
     if xy.ndim != 2 or xy.shape[1] != 2:
         raise InputError("at must be a GeoDataFrame, or coordinates as in [(x1, y1), (x2, y2)].")
-    columns = dict(zip(like._coords, xy.T, strict=True)) if like and like._coords else {}
+    columns = dict(zip(like.coords, xy.T, strict=True)) if like and like.coords else {}
     points = geopandas.points_from_xy(*xy.T)
-    return geopandas.GeoDataFrame(columns, geometry=points, crs=like._crs if like else None)
+    return geopandas.GeoDataFrame(columns, geometry=points, crs=like.crs if like else None)
 
 
 def isotropic(points: Array, places: Places, model: VariogramModel) -> Array:

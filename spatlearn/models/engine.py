@@ -7,18 +7,23 @@ from scipy import sparse
 
 from spatlearn.core.arrays import Array, spans
 from spatlearn.core.errors import InputError, check_choice
+from spatlearn.estimators.covariance import KINDS, Cov
+from spatlearn.estimators.estimate import Estimate
+from spatlearn.estimators.heteroskedastic import robust_two_stage
+from spatlearn.estimators.instrumental import (
+    first_stage_f,
+    instruments,
+    spatial_two_stage,
+    strengths,
+)
+from spatlearn.estimators.least_squares import generalised_least_squares, ordinary_least_squares
+from spatlearn.estimators.likelihood import maximum_likelihood
+from spatlearn.estimators.moments import feasible_gls
 from spatlearn.models import design as designs
-from spatlearn.models.covariance import KINDS, Cov
 from spatlearn.models.design import Design, Names
-from spatlearn.models.doubts import voice_doubts
-from spatlearn.models.estimate import Estimate
-from spatlearn.models.fit import Fit
-from spatlearn.models.heteroskedastic import robust_two_stage
-from spatlearn.models.instrumental import first_stage_f, instruments, spatial_two_stage, strengths
-from spatlearn.models.least_squares import generalised_least_squares, ordinary_least_squares
-from spatlearn.models.likelihood import maximum_likelihood
-from spatlearn.models.moments import feasible_gls
-from spatlearn.models.terms import MODELS, Terms
+from spatlearn.models.validity import voice_doubts
+from spatlearn.results.linear import Fit
+from spatlearn.results.terms import MODELS, Terms
 
 
 def estimate(

@@ -16,8 +16,8 @@ from spatlearn.core.errors import InputError, check_choice, check_level, count, 
 from spatlearn.core.working import Working
 from spatlearn.models import design as designs
 from spatlearn.models.engine import estimate
-from spatlearn.models.fit import Fit
-from spatlearn.models.prediction import evaluate
+from spatlearn.results.linear import Fit
+from spatlearn.results.prediction import evaluate
 from spatlearn.weights.matrix import Weights, check_linked, check_weights
 from spatlearn.weights.spectrum import check_dense
 
@@ -89,14 +89,14 @@ class FilterFit(Fit):
         """Predict y for new values of the regressors, in the regions that were fitted."""
         if data is None or w is not None:
             return super().predict(None, w, kind=kind)
-        X, found = evaluate(self._design.x_terms, data), labels.locate(data.index, self._design.ids)
+        X, found = evaluate(self.design.x_terms, data), labels.locate(data.index, self.design.ids)
         if (found < 0).any():
             raise InputError(
                 f"The eigenvectors belong to the map that was fitted, which lacks "
                 f"{listing(data.index[found < 0])}. Predict for its regions only."
             )
-        y = X @ self._estimate.beta[: X.shape[1]] + self.spatial_filter.to_numpy()[found]
-        return pd.Series(y, data.index, name=self._design.y_name)
+        y = X @ self.estimate.beta[: X.shape[1]] + self.spatial_filter.to_numpy()[found]
+        return pd.Series(y, data.index, name=self.design.y_name)
 
     def summary(self) -> Report:
         """Lay out the fit as a table."""
@@ -114,8 +114,8 @@ class FilterFit(Fit):
     def explain(self) -> Working:
         """Show the least-squares fit, and how the eigenvectors came to be in it."""
         out, (first, last) = super().explain(), self.steps["moran"].iloc[[0, -1]]
-        out._step("The filter", f"The eigenvectors: {self._rule}. The residuals' $I$ went")
-        out._show((r"\text{from}", first), (r"\text{to}", last))
+        out.step("The filter", f"The eigenvectors: {self._rule}. The residuals' $I$ went")
+        out.show((r"\text{from}", first), (r"\text{to}", last))
         return out
 
 
@@ -187,7 +187,7 @@ def eigenvector_filter(
     names = [f"eigenvector {j + 1}" for j in chosen]
     wider = replace(design, X=Z, x_names=design.x_names + names, nuisance=len(names), w=None)
     plain = estimate("ols", wider, "ols", cov=cov)
-    fit = FilterFit("ols", "ols", plain.cov_type, wider, plain._estimate, plain._doubts)
+    fit = FilterFit("ols", "ols", plain.cov_type, wider, plain.estimate, plain._doubts)
     fit.eigenvectors = pd.DataFrame(vectors[:, chosen], design.ids, names)
     columns = ["eigenvector", "its_moran", "moran", "z", "pvalue", "rsquared"]
     fit.steps = Table(pd.DataFrame(rows, columns=columns).rename_axis("step"))

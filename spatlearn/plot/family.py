@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from spatlearn.models.terms import MODELS
 from spatlearn.plot.style import BLUE, GREEN, INK, ORANGE, PALE, axes
+from spatlearn.results.terms import MODELS
 
 PLACES = {
     "gns": (0, 3),

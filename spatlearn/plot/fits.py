@@ -11,15 +11,15 @@ from spatlearn.core.arrays import Array
 from spatlearn.core.errors import InputError, check_choice, suggest
 from spatlearn.core.hypothesis import critical_value
 from spatlearn.core.labels import column
+from spatlearn.estimators.likelihood import filtered
 from spatlearn.models.design import check_regressor
-from spatlearn.models.fit import Fit, check_fit, check_fitted
-from spatlearn.models.impacts import KINDS
-from spatlearn.models.interpolation import tabulated
-from spatlearn.models.jacobian import jacobian
-from spatlearn.models.likelihood import filtered
-from spatlearn.models.result import Fitted
-from spatlearn.models.search import Curve, allowed, maximise
 from spatlearn.plot.style import BLUE, GREEN, GREY, INK, ORANGE, axes, literal
+from spatlearn.results.fitted import Fitted
+from spatlearn.results.impacts import KINDS
+from spatlearn.results.linear import Fit, check_fit, check_fitted
+from spatlearn.weights.logdet.interpolation import tabulated
+from spatlearn.weights.logdet.jacobian import jacobian
+from spatlearn.weights.logdet.search import Curve, allowed, maximise
 from spatlearn.weights.matrix import Weights
 
 CHI2_95 = 3.841458820694124  # values within half of this of the peak pass the LR test at 5%
@@ -40,11 +40,11 @@ def impacts(fit: Fitted, names: Sequence[str] | None = None, *, ax: Axes | None 
         check_regressor(name, table.index)
     table, ax = table.loc[list(names)], axes(ax, (6.4, 1.6 + 0.7 * len(names)))
     for i, (kind, colour) in enumerate(zip(KINDS, [BLUE, ORANGE, GREEN], strict=True)):
-        margin = critical_value(0.05, fit._student_df) * table[f"{kind}_se"]
+        margin = critical_value(0.05, fit.student_df) * table[f"{kind}_se"]
         rows = np.arange(len(names)) + 0.22 * (i - 1)
         ax.errorbar(table[kind], rows, xerr=margin, fmt="osD"[i], color=colour, label=kind)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
-    return _intervals(ax, names, f"change in {literal(fit._design.y_name)} per unit")
+    return _intervals(ax, names, f"change in {literal(fit.design.y_name)} per unit")
 
 
 def coefficients(fits: Mapping[str, Fitted], name: str, *, ax: Axes | None = None) -> Axes:
@@ -58,7 +58,7 @@ def coefficients(fits: Mapping[str, Fitted], name: str, *, ax: Axes | None = Non
             values, se = table[kind], table[f"{kind}_se"]
         if name not in values:
             raise InputError(f"The fit {title!r} has no {name!r}. {suggest(name, values.index)}")
-        rows.append((values[name], critical_value(0.05, fit._student_df) * se[name]))
+        rows.append((values[name], critical_value(0.05, fit.student_df) * se[name]))
     estimates, margins = np.array(rows).T
     ax = axes(ax, (6.4, 1.2 + 0.4 * len(fits)))
     ax.errorbar(estimates, range(len(fits)), xerr=margins, fmt="o", color=BLUE)
@@ -110,7 +110,7 @@ def trial_values(w: Weights, count: int = 200) -> Array:
 
 def _logdet(w: Weights, estimate: float) -> Curve:
     logdet = jacobian(w).logdet
-    return logdet if w._spectrum.is_small else tabulated(logdet, w, estimate)
+    return logdet if w.spectrum.is_small else tabulated(logdet, w, estimate)
 
 
 def likelihood(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -120,24 +120,24 @@ def likelihood(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None
     """
     if check_fit(fit).method != "ml":
         raise InputError("This plot needs a spatial model fitted with method='ml'.")
-    names = fit._terms.spatial_names
+    names = fit.terms.spatial_names
     parameter = parameter or names[0]
     check_choice("parameter", parameter, names)
-    y, Z, w, m = fit._design.y, fit._design.Z, fit._design.weights, fit._design.error_weights
+    y, Z, w, m = fit.design.y, fit.design.Z, fit.design.weights, fit.design.error_weights
 
     in_rho = filtered(y, Z, w, m)
-    ln_A = _logdet(w, fit.rho) if fit._terms.lag else lambda rho: 0.0
-    ln_B = _logdet(m, fit.lam) if fit._terms.error else lambda lam: 0.0
+    ln_A = _logdet(w, fit.rho) if fit.terms.lag else lambda rho: 0.0
+    ln_B = _logdet(m, fit.lam) if fit.terms.error else lambda lam: 0.0
 
     def height(value: float) -> float:
         if parameter == "lambda":
             loglik = in_rho(value, ln_A)
-            return loglik(maximise(loglik, allowed(w)) if fit._terms.lag else 0) + ln_B(value)
+            return loglik(maximise(loglik, allowed(w)) if fit.terms.lag else 0) + ln_B(value)
 
         def in_lambda(lam: float) -> float:
             return in_rho(lam, ln_A)(value) + ln_B(lam)
 
-        return in_lambda(maximise(in_lambda, allowed(m)) if fit._terms.error else 0)
+        return in_lambda(maximise(in_lambda, allowed(m)) if fit.terms.error else 0)
 
     best = fit.params[parameter]
     trials = trial_values(w if parameter == "rho" else m, 200 if len(names) == 1 else 60)

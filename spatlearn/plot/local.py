@@ -10,9 +10,9 @@ from matplotlib.ticker import LogLocator
 
 from spatlearn.core.errors import InputError
 from spatlearn.core.labels import column
-from spatlearn.models.gwr.fit import GWRFit
 from spatlearn.plot.maps import HALO, choropleth, overlay, per_region
 from spatlearn.plot.style import BLUE, GREY, ORANGE, axes, literal
+from spatlearn.results.gwr import GWRFit
 
 MASK = "#C4C4C4"  # on no colour scale, so that it cannot be read as a small coefficient
 
@@ -38,7 +38,7 @@ def local_coefficient(
     `adjust` allows for the number of tests. Other `options` go to `choropleth`.
     """
     values = column(_check(fit).params, name)
-    values = values.reindex(data.index) if fit._design.dropped else values
+    values = values.reindex(data.index) if fit.design.dropped else values
     options = {"center": 0, "label": f"coefficient of {literal(name)}", **options}
     ax = choropleth(data, values, ax=ax, **options)
     if alpha is not None:

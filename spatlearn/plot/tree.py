@@ -57,7 +57,7 @@ def draw_tree(ax: Axes, strategy: str) -> Callable[[Selection], None]:
     ax.set_axis_off()
 
     def mark(selection: Selection) -> None:
-        taken: Sequence[str] = tuple(selection._answers)
+        taken: Sequence[str] = tuple(selection.answers)
         for path, (text, *edge) in parts.items():
             on, last = taken[: len(path)] == path, taken == path
             colour = BLUE if on else GREY

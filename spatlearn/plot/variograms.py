@@ -104,7 +104,7 @@ def _series(table: pd.DataFrame) -> Iterator[tuple[str | None, pd.DataFrame]]:
 
 def _framed(ax: Axes, v: Variogram, ylabel: str) -> Axes:
     """Show the origin, without which the nugget cannot be judged."""
-    unit = v._pairs.places.unit
+    unit = v.site_pairs.places.unit
     ax.set(xlabel=f"distance ({unit})" if unit else "distance", ylabel=ylabel)
     ax.set_xlim(-0.02 * v.cutoff * (v.table["distance"].min() == 0), 1.02 * v.cutoff)
     ax.set_ylim(0, 1.05 * ax.dataLim.y1 or 1)

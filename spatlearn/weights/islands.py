@@ -28,5 +28,5 @@ def link_islands(w: Weights, gdf: Any, *, k: int = 1, coords: Coords = None) -> 
         W = W.sign()
     new = sparse.csr_array((np.ones(alone.sum()), (i[alone], j[alone])), shape=W.shape)
     new = (new + new.T).sign() * (W.data.min() if W.nnz else 1)
-    linked = Weights(W.maximum(new), w.ids, rule=f"{w._rule} with islands linked")
+    linked = Weights(W.maximum(new), w.ids, rule=f"{w.rule} with islands linked")
     return linked if w.style in ("binary", "general") else linked.standardize(w.style)

@@ -31,15 +31,15 @@ class Weights(Summarised):
     Make one with a builder such as `sl.weights.contiguity` or `sl.weights.from_matrix`.
     """
 
-    __slots__ = ("_W", "_ids", "_rule", "_scaling", "_spectrum", "_symmetric_base")
+    __slots__ = ("_W", "_ids", "_scaling", "_symmetric_base", "rule", "spectrum")
 
     def __init__(self, matrix: Any, ids: Iterable[Hashable], *, rule: str = "given") -> None:
         self._ids = labels.as_index(ids).copy(deep=True)
         self._W = _checked(matrix, self._ids)
-        self._rule = rule
+        self.rule = rule
         self._scaling: str | None = None
         self._symmetric_base = is_symmetric(self._W)
-        self._spectrum = Spectrum(self._W, self._symmetric_base)
+        self.spectrum = Spectrum(self._W, self._symmetric_base)
 
     @property
     def ids(self) -> pd.Index:
@@ -74,7 +74,7 @@ class Weights(Summarised):
     @property
     def bounds(self) -> tuple[float, float]:
         """The limits on rho and lambda: one over the smallest and the largest real eigenvalue."""
-        return self._spectrum.bounds
+        return self.spectrum.bounds
 
     @property
     def is_symmetric(self) -> bool:
@@ -95,7 +95,7 @@ class Weights(Summarised):
     def description(self) -> str:
         """One line that says which W this is."""
         islands = f", {count(len(self.islands), 'island')}" if self.islands else ""
-        return f"{self._rule}, {STYLES[self.style]}{islands}"
+        return f"{self.rule}, {STYLES[self.style]}{islands}"
 
     def neighbors(self, id: Hashable) -> list[Hashable]:
         """List the ids of one region's neighbours."""
@@ -126,18 +126,18 @@ class Weights(Summarised):
             W.data /= np.repeat(W.sum(axis=1), np.diff(W.indptr))
         elif how == "total":
             W.data *= self.n / (W.sum() or 1)
-        elif W.nnz and not self._spectrum.largest:
+        elif W.nnz and not self.spectrum.largest:
             raise InputError(
                 "Every eigenvalue of this W is zero, because no chain of links returns to its "
                 "start, so it cannot be scaled by the largest. Use 'row' or 'total'."
             )
         else:
-            W.data /= self._spectrum.largest
-        return self._rescaled(W, self._ids, self._rule, how)
+            W.data /= self.spectrum.largest
+        return self._rescaled(W, self._ids, self.rule, how)
 
     def symmetrize(self) -> "Weights":
         """Make every link mutual, with the larger of w_ij and w_ji. Standardise afterwards."""
-        return Weights(self._W.maximum(self._W.T), self._ids, rule=f"{self._rule} made symmetric")
+        return Weights(self._W.maximum(self._W.T), self._ids, rule=f"{self.rule} made symmetric")
 
     def order(self, k: int, *, cumulative: bool = False) -> "Weights":
         """Link the regions that are exactly k steps apart (up to k if `cumulative`), as binary."""
@@ -147,7 +147,7 @@ class Weights(Summarised):
         for _ in range(min(k, self.n)):
             ring = (ring @ step) > reached
             reached = reached + ring
-        rule = f"{self._rule} {'up to' if cumulative else 'of'} order {k}"
+        rule = f"{self.rule} {'up to' if cumulative else 'of'} order {k}"
         return Weights(reached > own if cumulative else ring, self._ids, rule=rule)
 
     def subset(self, ids: Iterable[Hashable]) -> "Weights":
@@ -159,7 +159,7 @@ class Weights(Summarised):
             raise InputError(
                 f"W has no region {listing(wanted[keep < 0])}. Its ids are {listing(self._ids)}."
             )
-        rule = self._rule if len(keep) == self.n else f"{self._rule} (subset)"
+        rule = self.rule if len(keep) == self.n else f"{self.rule} (subset)"
         part = self._rescaled(self._W[keep][:, keep], self._ids[keep], rule, None)
         before = set(self.islands)
         if cut_off := [id for id in part.islands if id not in before]:
@@ -205,7 +205,7 @@ class Weights(Summarised):
             ("All links mutual", "yes" if is_symmetric(self._W.sign()) else "no"),
             ("Islands", listing(self.islands) or "none"),
         ]
-        return Report(f"Weights: {self._rule}, {STYLES[self.style]}", facts)
+        return Report(f"Weights: {self.rule}, {STYLES[self.style]}", facts)
 
     def __eq__(self, other: object) -> bool:
         """Weights are equal if they give the same weight to the same pairs, in any order."""
@@ -229,7 +229,7 @@ class Weights(Summarised):
         new = Weights(W, ids, rule=rule)
         new._scaling = scaling
         new._symmetric_base |= self._symmetric_base
-        new._spectrum = Spectrum(new._W, new._symmetric_base)
+        new.spectrum = Spectrum(new._W, new._symmetric_base)
         return new
 
 
@@ -266,7 +266,7 @@ def check_linked(w: Weights) -> None:
 
 def check_within_bounds(w: Weights, name: str, value: float, consequence: str) -> None:
     """Refuse a rho or lambda at which the model has no stable solution."""
-    if not w._spectrum.admits(value):
+    if not w.spectrum.admits(value):
         raise InputError(f"{outside_bounds(w, name, value)} {consequence}")
 
 

@@ -9,7 +9,7 @@ from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question, with_mistakes
 from spatlearn.data.bundled import load
 from spatlearn.diagnostics.residuals import breusch_pagan, white
-from spatlearn.models.family import gls, iv, ols
+from spatlearn.models.linear import gls, iv, ols
 from spatlearn.weights.proximity import distances
 
 FORMULA = "output ~ public + private + labor"

@@ -14,7 +14,7 @@ from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question, ReviewedFunction
 from spatlearn.data.bundled import load, weights
 from spatlearn.data.simulation import grid
-from spatlearn.models.family import ols
+from spatlearn.models.linear import ols
 
 ROAD = np.eye(5, k=1) + np.eye(5, k=-1)
 FORMULA = "pct_eld ~ pct_rural + pct_pov"

@@ -10,7 +10,7 @@ from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question, with_mistakes
 from spatlearn.data.bundled import load
 from spatlearn.data.simulation import grid
-from spatlearn.models.family import ols, sar
+from spatlearn.models.linear import ols, sar
 from spatlearn.weights import Weights, knn, lattice
 
 FORMULA = "price ~ sqft + age"

@@ -13,7 +13,7 @@ from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question
 from spatlearn.data.bundled import load, weights
 from spatlearn.diagnostics.hausman import hausman
-from spatlearn.models.family import ols, sar, sem
+from spatlearn.models.linear import ols, sar, sem
 from spatlearn.weights import lattice
 
 FORMULA = "grain ~ treated"

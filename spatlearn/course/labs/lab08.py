@@ -10,7 +10,7 @@ from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question, with_mistakes
 from spatlearn.data.bundled import load
 from spatlearn.diagnostics.common_factor import common_factor_test
-from spatlearn.models.family import sar, sarar, sdem, sdm, sem
+from spatlearn.models.linear import sar, sarar, sdem, sdm, sem
 from spatlearn.weights import knn
 
 SWITCHES = ("08", "Three switches")
@@ -449,7 +449,7 @@ def q6(given: Any) -> Question:
 def q7(given: Any) -> Question:
     """SARAR's peak, and how much is lost by exchanging rho and lambda."""
     fit = sarar(given.formula, given.data, given.w)
-    y, X, W = fit._design.y, fit._design.X, given.w.sparse.toarray()
+    y, X, W = fit.design.y, fit.design.X, given.w.sparse.toarray()
     loss = fit.llf - _loglik(fit.lam, fit.rho, y, X, W)
     moments = sarar(given.formula, given.data, given.w, method="gmm")
     return Numbers(

@@ -10,8 +10,8 @@ from spatlearn.core.arrays import Array
 from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question, with_mistakes
 from spatlearn.data.bundled import load
-from spatlearn.models.family import sar, sdm
-from spatlearn.models.fit import Fit
+from spatlearn.models.linear import sar, sdm
+from spatlearn.results.linear import Fit
 from spatlearn.weights import knn
 
 FORMULA = "pct_pov ~ pct_bach + pct_rural"

@@ -11,7 +11,7 @@ from spatlearn.core.arrays import Array, residuals
 from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question
 from spatlearn.data.bundled import load
-from spatlearn.models.family import ols, sar, sdm, sem
+from spatlearn.models.linear import ols, sar, sdm, sem
 from spatlearn.weights import Weights, knn, lattice
 
 SHORT = "pct_pov ~ pct_bach + pct_rural"

@@ -9,10 +9,10 @@ from spatlearn.core.arrays import Array
 from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question
 from spatlearn.data import bundled
-from spatlearn.diagnostics.lagrange import lm_tests
+from spatlearn.diagnostics.lagrange_multiplier import lm_tests
 from spatlearn.diagnostics.restrictions import lr_test
-from spatlearn.models.family import ols, sar, sdm, sem, slx
-from spatlearn.models.fit import Fit
+from spatlearn.models.linear import ols, sar, sdm, sem, slx
+from spatlearn.results.linear import Fit
 
 REGRESSORS = ["education", "owners", "income"]
 FORMULA = "turnout ~ " + " + ".join(REGRESSORS)

@@ -14,8 +14,8 @@ from spatlearn.course.answers import THREE_DIGITS, close, rounds_to
 from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question
 from spatlearn.data.bundled import load
-from spatlearn.diagnostics.lagrange import lm_tests
-from spatlearn.models.family import ols, sar, sem
+from spatlearn.diagnostics.lagrange_multiplier import lm_tests
+from spatlearn.models.linear import ols, sar, sem
 from spatlearn.weights import Weights, knn
 
 FORMULA = "price ~ tla + lotsize + age + baths + garagesqft + syear"

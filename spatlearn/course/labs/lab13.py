@@ -8,8 +8,8 @@ import pandas as pd
 from spatlearn.autocorrelation.moran import moran
 from spatlearn.course import Choice, Function, Mistake, Numbers, Regions
 from spatlearn.data import bundled
-from spatlearn.diagnostics.lagrange import lm_tests
-from spatlearn.models.family import ols, sar
+from spatlearn.diagnostics.lagrange_multiplier import lm_tests
+from spatlearn.models.linear import ols, sar
 from spatlearn.weights import Weights, from_neighbors
 
 FORMULA = "growth ~ log_start"

@@ -10,7 +10,7 @@ from spatlearn.core.arrays import Array, residuals
 from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question
 from spatlearn.data.bundled import load, weights
-from spatlearn.models.family import ols, sem
+from spatlearn.models.linear import ols, sem
 from spatlearn.weights import kernel, lattice
 
 FORMULA = "cmedv ~ rm + ptratio"

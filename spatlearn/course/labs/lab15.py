@@ -10,8 +10,8 @@ from spatlearn.core.arrays import Array
 from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question, with_mistakes
 from spatlearn.data.bundled import load
-from spatlearn.models.binary.fit import BinaryFit
-from spatlearn.models.binary.models import logit, probit
+from spatlearn.models.binary import logit, probit
+from spatlearn.results.binary import BinaryFit
 from spatlearn.weights import knn
 
 FORMULA = "polluted ~ elev"

@@ -10,7 +10,7 @@ from spatlearn.core.arrays import Array, residuals
 from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question
 from spatlearn.data.bundled import load, weights
-from spatlearn.models.panel.models import panel
+from spatlearn.models.panel import panel
 
 FORMULA = "unemp ~ output"
 PERIODS = 8

@@ -9,8 +9,8 @@ from spatlearn.core.arrays import Array, least_squares
 from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question
 from spatlearn.data.bundled import load
-from spatlearn.models.family import ols
 from spatlearn.models.filtering import eigenvector_filter, getis_filter, moran_eigenvectors
+from spatlearn.models.linear import ols
 from spatlearn.weights import knn, lattice
 
 FORMULA = "log_zinc ~ elev"

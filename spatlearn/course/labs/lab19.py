@@ -16,10 +16,10 @@ from spatlearn.course.questions import (
     with_mistakes,
 )
 from spatlearn.data.bundled import load
-from spatlearn.models.family import sar, sem
-from spatlearn.models.shortcuts.mess import mess
-from spatlearn.models.shortcuts.pairwise import pairwise
-from spatlearn.models.shortcuts.unilateral import unilateral
+from spatlearn.models.linear import sar, sem
+from spatlearn.models.mess import mess
+from spatlearn.models.pairwise import pairwise
+from spatlearn.models.unilateral import unilateral
 from spatlearn.weights import knn
 from spatlearn.weights.proximity import decay
 

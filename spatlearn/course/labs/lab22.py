@@ -10,7 +10,7 @@ from spatlearn.autocorrelation.moran import moran
 from spatlearn.core.errors import SpatialWarning
 from spatlearn.course import Choice, Function, Mistake, Numbers, Regions
 from spatlearn.data import bundled
-from spatlearn.models.family import slx
+from spatlearn.models.linear import slx
 from spatlearn.weights import Weights, contiguity, knn, link_islands
 
 FORMULA = "staff ~ spending + over65"

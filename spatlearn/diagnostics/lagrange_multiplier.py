@@ -1,0 +1,139 @@
+"""Lagrange multiplier tests: which spatial term does a simpler model lack? (chapter 10)
+
+The robust forms are those of Anselin, Bera, Florax and Yoon (1996).
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from spatlearn.core.arrays import residuals
+from spatlearn.core.errors import InputError, warn
+from spatlearn.core.hypothesis import upper_tail
+from spatlearn.core.working import Step, WorkedTable, quoted, tex_number
+from spatlearn.results.linear import Fit, check_fit
+from spatlearn.results.panel import PanelFit
+from spatlearn.results.residual_moran import score_variance
+from spatlearn.weights.matrix import Weights, aligned, check_linked, check_weights
+
+Worked = tuple[dict[str, float], list[Step]]
+
+
+def lm_tests(fit: Fit | PanelFit, w: Weights, *, heteroskedastic: bool = False) -> pd.DataFrame:
+    """Test an OLS or SLX fit for a missing lag (rho) or spatial error (lambda).
+
+    The rows are `lm_error`, `lm_lag`, `robust_lm_error`, `robust_lm_lag` and `sarma` (both at
+    once). "Robust" means robust to the other spatial term. The tests assume errors of equal
+    variance unless `heteroskedastic`. After a SAR or SDM fit by maximum likelihood there is one
+    row, `lm_error`, which tests for error dependence that the lag has left. A panel's
+    tests allow for its effects.
+    """
+    if isinstance(fit, PanelFit):
+        fit, w = fit._as_cross_section(check_weights(w))
+    w = aligned(w, check_fit(fit).resid)
+    check_linked(w)
+    if fit.method == "ols":
+        statistics, steps = _after_least_squares(fit, w, heteroskedastic)
+        null = "no spatial term is missing; each robust test allows for the other term"
+    elif heteroskedastic:
+        raise InputError("heteroskedastic=True needs an OLS or SLX fit.")
+    elif fit.method == "ml" and not fit.terms.error:
+        statistics, steps = _after_lag_model(fit, w)
+        null = "the lag model leaves no dependence in the errors"
+    else:
+        raise InputError(
+            "LM tests need an OLS or SLX fit, or a SAR or SDM fit by maximum likelihood. After "
+            "other fits, sl.moran(fit, w) tests the residuals. To test the spatial terms that a "
+            "model already has, use sl.wald_test or sl.lr_test."
+        )
+    table = pd.DataFrame({"statistic": pd.Series(statistics)})
+    table["df"] = [2 if name == "sarma" else 1 for name in table.index]
+    table["pvalue"] = list(map(upper_tail, table["statistic"], table["df"]))
+    rejected = ", ".join(map(quoted, table.index[table["pvalue"] < 0.05])) or "none"
+    words = f"Each statistic is set against chi-squared. Those that reject at 5%: {rejected}."
+    steps.append(("What it means", words))
+    note = f"Null hypothesis: {null}. W: {w.description}."
+    return WorkedTable(table, steps, notes=[note + " Variances may be unequal." * heteroskedastic])
+
+
+def _after_least_squares(fit: Fit, w: Weights, heteroskedastic: bool) -> Worked:
+    W, y, X, e = w.sparse, fit.design.y, fit.design.Z, fit.resid.to_numpy()
+    periods, S = fit.design.periods, W + W.T
+    s2, (shift, shrink) = e @ e / (len(e) - periods), _time_effects(S, periods)
+    a, b = e @ (W @ e) / s2 + shift, e @ (W @ y) / s2 + shift  # the scores of lambda and of rho
+    mu = residuals(X, W @ (y - e))  # the part of W X beta that X does not explain
+    v = e**2 / s2 if heteroskedastic else np.ones(len(e))  # each region's relative variance
+    T, D = shrink * v @ (S.power(2) @ v) / 2, v @ mu**2 / s2  # the variances of a and of b - a
+    if T <= 0:
+        raise InputError("No two neighbours both have a residual, so there is nothing to test.")
+    statistics = {"lm_error": a**2 / T, "lm_lag": b**2 / (D + T)}
+    unequal = " Here each region's own squared residual stands for its variance." * heteroskedastic
+    steps: list[Step] = [
+        (
+            "The scores",
+            r"With $e$ the residuals and $s^2 = e'e/n$, the slopes of the log-likelihood at "
+            r"$\lambda = 0$ and at $\rho = 0$ are",
+            ("a = e'We/s^2", a),
+            ("b = e'Wy/s^2", b),
+        ),
+        (
+            "Their variances",
+            "By chance, $a$ has variance $T$, and $b$ has variance $T + D$. $D$ comes from the "
+            f"lag of the fitted values, which only a lag model predicts to matter.{unequal}",
+            ("T", T),
+            ("D", D),
+        ),
+        (
+            "The classic tests",
+            "Each is a squared score over its variance.",
+            (r"\text{error: }a^2/T", statistics["lm_error"]),
+            (r"\text{lag: }b^2/(T + D)", statistics["lm_lag"]),
+        ),
+    ]
+    if D < 1e-12 * T:
+        warn(
+            "The spatial lag of the fitted values adds nothing to the regressors (as in 'y ~ 1'), "
+            "so a lag and an error look the same, and the robust and joint tests do not exist. "
+            "Add a regressor to tell the two apart."
+        )
+        return statistics, steps
+    # A missing lag moves a by c times what it moves b - a. With equal variances, c = T / D.
+    c = shrink * (W.multiply(S) @ v).sum() / (mu @ mu / s2)
+    statistics["robust_lm_error"] = (a - c * (b - a)) ** 2 / (T + c**2 * D)
+    statistics["robust_lm_lag"] = (b - a) ** 2 / D
+    statistics["sarma"] = statistics["robust_lm_lag"] + statistics["lm_error"]
+    ratio = "c" if heteroskedastic else "c = T/D"
+    robust = (
+        "The robust tests",
+        "A missing error term moves $a$ and $b$ alike, so it leaves $b - a$ alone. A missing lag "
+        f"moves $a$ by $c$ times what it moves $b - a$, with ${ratio} = {tex_number(c)}$.",
+        (r"\text{error: }[a - c(b - a)]^2/(T + c^2D)", statistics["robust_lm_error"]),
+        (r"\text{lag: }(b - a)^2/D", statistics["robust_lm_lag"]),
+    )
+    return statistics, [*steps, robust]
+
+
+def _time_effects(S: Any, periods: int) -> tuple[float, float]:
+    """Centring each period of a panel pulls the scores down, and shrinks their variance."""
+    if not periods:
+        return 0.0, 1.0
+    N, n, whole = S.shape[0], S.shape[0] // periods, S.power(2).sum()
+    trace = S.sum() / n
+    left = whole - 2 * (S.sum(axis=1) ** 2).sum() / n + trace**2 / periods
+    return trace / 2, (left - trace**2 / (N - periods)) / whole
+
+
+def _after_lag_model(fit: Fit, w: Weights) -> Worked:
+    e, (T, variance) = fit.resid.to_numpy(), score_variance(fit, w)
+    a = float(e @ (w.sparse @ e) / fit.sigma2)
+    step = (
+        "The statistic",
+        r"The score of $\lambda$ is $a$. Were $\rho$ known its variance would be $T$, but "
+        r"estimating $\rho$ absorbs some of the pattern and leaves $V$.",
+        (r"a = e'We/\hat\sigma^2", a),
+        ("T", T),
+        ("V", variance),
+        ("a^2/V", a**2 / variance),
+    )
+    return {"lm_error": a**2 / variance}, [step]

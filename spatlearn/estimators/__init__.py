@@ -1,0 +1,1 @@
+"""Arrays in, an `Estimate` out. Each is written in the symbols of its chapter."""

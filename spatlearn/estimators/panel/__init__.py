@@ -1,0 +1,1 @@
+"""Fixed and random effects (chapter 16)."""

@@ -1,1 +1,0 @@
-"""Panels: the same regions, seen in several periods (chapter 16)."""
