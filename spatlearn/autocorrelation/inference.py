@@ -30,7 +30,7 @@ def kurtosis(z: Array) -> float:
 
 def variable(y: Any, w: Weights) -> Array:
     """Return a variable that has a pattern to measure, in the order of W."""
-    if hasattr(y, "_design"):
+    if hasattr(y, "design"):
         raise InputError(
             "This statistic is for a variable, not a fit. Test residuals with sl.moran(fit, w), "
             "or pass fit.resid to describe them."
