@@ -11,7 +11,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from spatlearn import datasets, geostat, weights
+from spatlearn import cov, datasets, geostat, weights
 from spatlearn.autocorrelation.geary import geary
 from spatlearn.autocorrelation.getis_ord import getis_ord
 from spatlearn.autocorrelation.local import local_getis_ord, local_moran
@@ -30,17 +30,18 @@ from spatlearn.diagnostics.isotropy import isotropy_test
 from spatlearn.diagnostics.lagrange_multiplier import lm_tests
 from spatlearn.diagnostics.residuals import breusch_pagan, jarque_bera, white
 from spatlearn.diagnostics.restrictions import lr_test, omitted_lags_test, wald_test
+from spatlearn.diagnostics.sargan import sargan_test
 from spatlearn.diagnostics.selection import select
 from spatlearn.diagnostics.sensitivity import sensitivity
 from spatlearn.models.binary import logit, probit
 from spatlearn.models.filtering import eigenvector_filter, getis_filter, moran_eigenvectors
+from spatlearn.models.gwr import gwr
 from spatlearn.models.linear import gls, gns, iv, ols, sar, sarar, sdem, sdm, sem, slx
 from spatlearn.models.mess import decay_search, mess
 from spatlearn.models.pairwise import coding, pairwise
 from spatlearn.models.panel import panel
 from spatlearn.models.unilateral import unilateral
 from spatlearn.report.comparison import compare
-from spatlearn.results.gwr import gwr
 from spatlearn.results.linear import Fit
 from spatlearn.weights import Weights
 
@@ -60,6 +61,7 @@ __all__ = [
     "coding",
     "common_factor_test",
     "compare",
+    "cov",
     "datasets",
     "decay_search",
     "eigenvector_filter",
@@ -95,6 +97,7 @@ __all__ = [
     "read_table",
     "sar",
     "sarar",
+    "sargan_test",
     "sdem",
     "sdm",
     "select",

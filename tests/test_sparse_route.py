@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from sparse_grid import KINDS, TOLERANCES, F, cases, differences, offers, route, weights
 
 import spatlearn as sl
-from spatlearn.results.impacts import means_of_G
+from spatlearn.results.linear_effects import means_of_G
 from spatlearn.weights.logdet import factorisation, random_traces, surrogate
 from spatlearn.weights.logdet.jacobian import jacobian
 

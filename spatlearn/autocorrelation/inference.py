@@ -28,9 +28,14 @@ def kurtosis(z: Array) -> float:
     return float(len(z) * (z**4).sum() / (z @ z) ** 2)
 
 
+def is_fit(y: Any) -> bool:
+    """Say whether this is a fitted model, whose package lies above this one."""
+    return hasattr(type(y), "moran_test")
+
+
 def variable(y: Any, w: Weights) -> Array:
     """Return a variable that has a pattern to measure, in the order of W."""
-    if hasattr(y, "design"):
+    if is_fit(y):
         raise InputError(
             "This statistic is for a variable, not a fit. Test residuals with sl.moran(fit, w), "
             "or pass fit.resid to describe them."

@@ -1,6 +1,5 @@
 """Moran's I, for a variable and for residuals (chapter 04; Cliff and Ord 1981)."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from spatlearn.autocorrelation.inference import (
     Options,
     Statistic,
     centred,
+    is_fit,
     kurtosis,
     subject,
     weight_sums,
@@ -77,7 +77,7 @@ def moran(
     squares, Kelejian and Prucha's after instruments, the LM test's after maximum likelihood,
     and Leung's after GWR. Of a model with a spatial error, it takes the filtered `innovations`.
     """
-    of_fit = hasattr(y, "design")
+    of_fit = is_fit(y)
     if inference is None:
         inference = "normal" if of_fit else "randomization"
     options = Options(inference, alternative, permutations, seed)
@@ -85,27 +85,18 @@ def moran(
     if not of_fit:
         z = centred(y, w)
         moments = variable_moments(z, w.sparse, normal=inference == "normal")
-        steps = [_formula(z, w, "the values less their mean")]
+        steps = [formula_step(z, w, "the values less their mean")]
         return MORAN.test(z, w, moments, options, of=subject(y), steps=steps)
     if inference != "normal":
         raise InputError(
             "Residuals are correlated by construction, so shuffling them is not a valid test. "
             "Leave out inference=."
         )
-    if hasattr(y, "_moran_test"):
-        return y._moran_test(w, options)
-    if not hasattr(y, "_residual_pattern"):
-        raise InputError(
-            "Moran's I has no known distribution after this model. For a binary outcome, fit "
-            "sl.probit(formula, data, w) and test rho. sl.moran(fit.resid, w) describes the "
-            "residuals, but its p-value is only a guide."
-        )
-    e, w, moments, of, method, why = y._residual_pattern(w)
-    options = replace(options, inference=method)
-    return MORAN.test(e, w, moments, options, of=of, steps=[_formula(e, w, of), why])
+    return y.moran_test(w, options)
 
 
-def _formula(z: Array, w: Weights, what: str) -> Step:
+def formula_step(z: Array, w: Weights, what: str) -> Step:
+    """Show the statistic with its own numbers."""
     S0, cross, squares = (tex_number(float(x)) for x in [w.sparse.sum(), z @ (w.sparse @ z), z @ z])
     return (
         "The statistic",

@@ -18,6 +18,10 @@ class InputError(ValueError):
     """The input cannot be used. The message names the cause and the fix."""
 
 
+class NotApplicable(InputError, AttributeError):
+    """This kind of fit has no such thing. It is an AttributeError too, so `hasattr` says no."""
+
+
 class SpatialWarning(UserWarning):
     """There is a result, but also a reason to doubt it."""
 

@@ -55,11 +55,15 @@ def columns_in(term: Any, data: pd.DataFrame) -> frozenset[str]:
         if factor.eval_method.value == "lookup":
             found.add(factor.expr)
         elif factor.eval_method.value == "python":
-            words = re.findall(
-                r"""`([^`]*)`|"[^"]*"|'[^']*'|(?<![\w.])(\w+)\b(?![(=])""", factor.expr
-            )
-            found.update(re.findall(r"\bQ\('([^']*)'\)", factor.expr))
-            found.update(quoted or bare for quoted, bare in words if not bare.isdigit())
+            found.update(columns_named(factor.expr, data))
+    return frozenset(found.intersection(map(str, data.columns)))
+
+
+def columns_named(expression: str, data: pd.DataFrame) -> frozenset[str]:
+    """Give the columns of the table that an expression uses."""
+    words = re.findall(r"""`([^`]*)`|"[^"]*"|'[^']*'|(?<![\w.])(\w+)\b(?![(=])""", expression)
+    found = set(re.findall(r"\bQ\('([^']*)'\)", expression))
+    found.update(quoted or bare for quoted, bare in words if not bare.isdigit())
     return frozenset(found.intersection(map(str, data.columns)))
 
 

@@ -54,6 +54,7 @@ class TestResult(Summarised):
     facts: tuple[tuple[str, str], ...] = ()
     steps: Sequence[Step] = ()  # how the statistic was computed
     more: Mapping[str, float] = field(default_factory=dict)  # further figures, by name
+    reference: str = ""  # the statistic's distribution, if `df` alone does not say
 
     @property
     def reading(self) -> str:
@@ -78,6 +79,8 @@ class TestResult(Summarised):
 
     @property
     def _distribution(self) -> str:
+        if self.reference:
+            return self.reference
         return f"F{self.df}" if isinstance(self.df, tuple) else f"chi-squared({self.df})"
 
     def explain(self) -> Working:

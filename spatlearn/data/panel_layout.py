@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from spatlearn.core import labels
 from spatlearn.core.arrays import Array, Positions
@@ -80,16 +79,3 @@ def _key(data: pd.DataFrame, argument: str, name: str) -> pd.Index:
     if values.hasnans:
         raise InputError(f"{name!r} is blank in the rows {listing(data.index[values.isna()])}.")
     return values
-
-
-def repeated(w: Weights, periods: int) -> Weights:
-    """Return I_T (x) W, which lags each period on its own."""
-    W = sparse.kron(sparse.eye_array(periods), w.sparse, format="csr")
-    stack = w._rescaled(W, pd.RangeIndex(W.shape[0]), w.rule, w._scaling)
-    stack.spectrum = w.spectrum  # the same eigenvalues, each T times
-    return stack
-
-
-def by_unit_kernel(T: int, n: int) -> sparse.csr_array:
-    """Clustering is HAC with a kernel of 1 within a unit, here scaled by the usual n / (n - 1)."""
-    return sparse.kron(np.ones((T, T)), sparse.eye_array(n) * n / (n - 1), format="csr")

@@ -132,7 +132,7 @@ def _pick(names: pd.Index, patterns: Sequence[str]) -> list[str]:
 
 def figures(result: Any) -> dict[str, float]:
     """Name the numbers of a result as the table of published figures names them."""
-    if hasattr(result, "figures"):
+    if hasattr(type(result), "figures"):
         return result.figures()
     if isinstance(result, Mapping):
         return dict(result)

@@ -1,32 +1,36 @@
 """Is a spatial Durbin model only an error model? (chapter 08)"""
 
-from dataclasses import replace
-
 import numpy as np
 
 from spatlearn.core.arrays import spans
 from spatlearn.core.errors import InputError, check_choice
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
+from spatlearn.diagnostics.refitting import refit
 from spatlearn.diagnostics.restrictions import lr_test, quadratic_form
-from spatlearn.models.engine import estimate
-from spatlearn.results.linear import Fit, check_fit
+from spatlearn.results.fitted import Fitted
+from spatlearn.results.result import check_result
 
 
-def common_factor_test(fit: Fit, *, kind: str | None = None) -> TestResult:
+def common_factor_test(fit: Fitted, *, kind: str | None = None) -> TestResult:
     """Test theta = -rho beta, under which a spatial Durbin model is an error model.
 
     `kind` is "lr", which fits the error model too, or "wald", which linearises the restriction
     and so changes with how it is written. The default is "lr" after maximum likelihood with the
     classic covariance, and "wald" otherwise.
     """
-    if check_fit(fit).model != "sdm":
-        raise InputError(f"The common-factor test needs an sl.sdm fit, not {fit.model.upper()}.")
+    if check_result(fit).model != "sdm":
+        raise InputError(f"The common-factor test needs an sl.sdm fit, not {fit.in_words}.")
     design, plain_ml = fit.design, fit.method == "ml" and fit.cov_type == "classic"
+    if design.effects == "random" and kind == "lr":
+        fit.refuse(
+            "LR test of the common factor", "Its SDM does not nest its SEM. Use kind='wald'."
+        )
+    plain_ml = plain_ml and design.effects != "random"
     kind = ("lr" if plain_ml else "wald") if kind is None else kind
     check_choice("kind", kind, ["lr", "wald"])
     if kind == "lr" and not plain_ml:
         raise InputError("kind='lr' needs method='ml' and the classic covariance. Use 'wald'.")
-    if not spans(design.Z, design.weights.sparse @ design.X):
+    if not spans(design.Z, design.W @ design.X):
         raise InputError(
             "This SDM does not contain the error model, which lags every regressor, and the "
             f"constant too where W's row sums differ. Fit it with lagged={design.x_names!r}, "
@@ -42,7 +46,7 @@ def common_factor_test(fit: Fit, *, kind: str | None = None) -> TestResult:
         (r"-\hat\rho\hat\beta", -fit.rho * beta),
     )
     if kind == "lr":
-        test = lr_test(estimate("sem", replace(design, lagged=()), "ml"), fit)
+        test = lr_test(refit(fit, "sem", design.weights), fit)
         statistic, steps = test.statistic, list(test.steps)
     else:
         gradient = np.column_stack([fit.rho * np.eye(k)[j], np.eye(len(j)), beta])

@@ -7,10 +7,9 @@ import numpy as np
 from spatlearn.core.arrays import inverse_cross_product
 from spatlearn.core.errors import InputError, warn
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
-from spatlearn.diagnostics.restrictions import regressors_alongside
+from spatlearn.diagnostics.restrictions import regressors_alongside, same_omega
 from spatlearn.results.fitted import Fitted
-from spatlearn.results.linear import check_fit
-from spatlearn.results.panel import PanelFit
+from spatlearn.results.result import check_result
 from spatlearn.weights.multiplier import multiplier
 
 
@@ -21,21 +20,29 @@ def hausman(a: Fitted, b: Fitted) -> TestResult:
     variable that is correlated with the regressors. For a panel, compare fixed unit effects with
     random ones: a large gap suggests that the effects are correlated with the regressors.
     """
-    if isinstance(a, PanelFit) and isinstance(b, PanelFit):
-        return _fixed_against_random(*sorted([a, b], key=lambda fit: fit.effects == "random"))
-    plain, spatial = sorted([check_fit(a), check_fit(b)], key=lambda fit: fit.terms.error)
-    pair = (plain.model, spatial.model) in [("ols", "sem"), ("slx", "sdem")]
-    if not pair or plain.design.endog or spatial.design.endog:
-        raise InputError(
-            "The spatial Hausman test compares OLS with SEM, or SLX with SDEM, without endog=."
+    designs = [check_result(fit).design for fit in (a, b)]
+    if all(design.layout for design in designs):
+        return _fixed_against_random(
+            *sorted([a, b], key=lambda fit: fit.design.effects == "random")
         )
+    plain, spatial = sorted([a, b], key=lambda fit: fit.model in ("sem", "sdem"))
+    pair = (plain.model, spatial.model) in [("ols", "sem"), ("slx", "sdem")]
+    if not pair or any(design.endog or design.layout for design in designs):
+        raise InputError(
+            "The spatial Hausman test compares sl.ols with sl.sem, or sl.slx with sl.sdem, without "
+            "endog=. For a panel it compares effects='unit' with effects='random'."
+        )
+    if "sigma2" not in spatial.estimate.variances:
+        spatial.refuse("Hausman test", "It needs a continuous outcome.")
+    if not same_omega(plain, spatial):
+        raise InputError("The two fits must have the same weights=.")
     X, names = spatial.design.Z, spatial.design.z_names
     other = regressors_alongside(plain, spatial)
     if set(plain.params.index) != set(names) or not np.allclose(
         other[:, plain.params.index.get_indexer(names)], X, rtol=1e-9, atol=0
     ):
         raise InputError("The two fits must have the same regressors. Use one formula and one W.")
-    W, lam = spatial.design.error_weights.sparse, spatial.lam
+    X, W, lam = spatial.design.whiten(X), spatial.design.M.sparse, spatial.lam
     # Under the error model the OLS estimate is beta + P B^-1 e, with P = (X'X)^-1 X'.
     PB = multiplier(W.T, lam, X @ inverse_cross_product(X)).T
     V = spatial.sigma2 * (PB @ PB.T - inverse_cross_product(X - lam * (W @ X)))
@@ -66,17 +73,17 @@ def hausman(a: Fitted, b: Fitted) -> TestResult:
     )
 
 
-def _fixed_against_random(fixed: PanelFit, random: PanelFit) -> TestResult:
+def _fixed_against_random(fixed: Fitted, random: Fitted) -> TestResult:
     regressors_alongside(fixed, random)  # for its check that they share their y
     names = [name for name in fixed.params.index if name != "lambda"]
     same = fixed.terms[1:] == random.terms[1:] and fixed.w == random.w
     if (
-        (fixed.effects, random.effects) != ("unit", "random")
+        (fixed.design.effects, random.design.effects) != ("unit", "random")
         or not same
-        or {*names} - {*random._names}
+        or {*names} - {*random.params.index}
     ):
         raise InputError("Compare one model, formula and W under effects='unit' and 'random'.")
-    if "cluster" in (fixed.cov_type, random.cov_type):
+    if {fixed.cov_type, random.cov_type} != {"classic"}:
         raise InputError("The Hausman test needs the classic covariances. Fit again without cov=.")
     gap, se = (fixed.params - random.params)[names].to_numpy(), fixed.bse[names].to_numpy()
     V = (fixed.cov_params() - random.cov_params()).loc[names, names].to_numpy() / np.outer(se, se)

@@ -20,7 +20,7 @@ from spatlearn.core.errors import InputError, check_number
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
 from spatlearn.estimators.least_squares import normal_loglik
 from spatlearn.models import design as designs
-from spatlearn.models.engine import estimate
+from spatlearn.models import engine
 from spatlearn.weights.matrix import Weights, aligned, check_weights
 
 # An estimate that is out by half its standard error makes a 5% test reject 8% of true nulls.
@@ -56,7 +56,7 @@ def isotropy_test(
         sparse.csr_array((links.data[part], (links.row[part], links.col[part])), links.shape)
         for part in (first, ~first)
     )
-    same = estimate("sar", design, "ml")
+    same = engine.fit("sar", design, "ml")
     E = triangle(residuals(design.X, np.column_stack([y, W1 @ y, W2 @ y])))
     identity, unit = sparse.eye_array(w.n), 1 / w.spectrum.ceiling
 

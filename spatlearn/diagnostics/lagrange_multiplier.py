@@ -12,15 +12,15 @@ from spatlearn.core.arrays import residuals
 from spatlearn.core.errors import InputError, warn
 from spatlearn.core.hypothesis import upper_tail
 from spatlearn.core.working import Step, WorkedTable, quoted, tex_number
-from spatlearn.results.linear import Fit, check_fit
-from spatlearn.results.panel import PanelFit
+from spatlearn.results.linear import Fit
 from spatlearn.results.residual_moran import score_variance
-from spatlearn.weights.matrix import Weights, aligned, check_linked, check_weights
+from spatlearn.results.result import check_result
+from spatlearn.weights.matrix import Weights, check_linked, check_weights
 
 Worked = tuple[dict[str, float], list[Step]]
 
 
-def lm_tests(fit: Fit | PanelFit, w: Weights, *, heteroskedastic: bool = False) -> pd.DataFrame:
+def lm_tests(fit: Any, w: Weights, *, heteroskedastic: bool = False) -> pd.DataFrame:
     """Test an OLS or SLX fit for a missing lag (rho) or spatial error (lambda).
 
     The rows are `lm_error`, `lm_lag`, `robust_lm_error`, `robust_lm_lag` and `sarma` (both at
@@ -29,9 +29,7 @@ def lm_tests(fit: Fit | PanelFit, w: Weights, *, heteroskedastic: bool = False) 
     row, `lm_error`, which tests for error dependence that the lag has left. A panel's
     tests allow for its effects.
     """
-    if isinstance(fit, PanelFit):
-        fit, w = fit._as_cross_section(check_weights(w))
-    w = aligned(w, check_fit(fit).resid)
+    fit, w = check_result(fit).cross_section(check_weights(w))
     check_linked(w)
     if fit.method == "ols":
         statistics, steps = _after_least_squares(fit, w, heteroskedastic)
@@ -54,12 +52,14 @@ def lm_tests(fit: Fit | PanelFit, w: Weights, *, heteroskedastic: bool = False) 
     words = f"Each statistic is set against chi-squared. Those that reject at 5%: {rejected}."
     steps.append(("What it means", words))
     note = f"Null hypothesis: {null}. W: {w.description}."
-    return WorkedTable(table, steps, notes=[note + " Variances may be unequal." * heteroskedastic])
+    note += " Variances may be unequal." if heteroskedastic else ""
+    return WorkedTable(table, steps, notes=[note])
 
 
 def _after_least_squares(fit: Fit, w: Weights, heteroskedastic: bool) -> Worked:
-    W, y, X, e = w.sparse, fit.design.y, fit.design.Z, fit.resid.to_numpy()
-    periods, S = fit.design.periods, W + W.T
+    design, e = fit.design, fit.noise()
+    W, y, X = design.for_whitened(w).sparse, design.whiten(design.y), design.whiten(design.Z)
+    periods, S = design.nuisance if design.layout else 0, W + W.T
     s2, (shift, shrink) = e @ e / (len(e) - periods), _time_effects(S, periods)
     a, b = e @ (W @ e) / s2 + shift, e @ (W @ y) / s2 + shift  # the scores of lambda and of rho
     mu = residuals(X, W @ (y - e))  # the part of W X beta that X does not explain
@@ -68,7 +68,11 @@ def _after_least_squares(fit: Fit, w: Weights, heteroskedastic: bool) -> Worked:
     if T <= 0:
         raise InputError("No two neighbours both have a residual, so there is nothing to test.")
     statistics = {"lm_error": a**2 / T, "lm_lag": b**2 / (D + T)}
-    unequal = " Here each region's own squared residual stands for its variance." * heteroskedastic
+    unequal = (
+        " Here each region's own squared residual stands for its variance."
+        if heteroskedastic
+        else ""
+    )
     steps: list[Step] = [
         (
             "The scores",

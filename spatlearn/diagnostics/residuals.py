@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spatlearn.autocorrelation.inference import is_fit
 from spatlearn.core.arrays import Array, independent_columns, is_constant, residuals
 from spatlearn.core.errors import InputError, check_choice, count
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
 from spatlearn.core.labels import labelled, numbers
-from spatlearn.results.linear import Fit, check_fit
+from spatlearn.results.fitted import Fitted
+from spatlearn.results.result import check_result
 
 
-def jarque_bera(fit: Fit | Any) -> TestResult:
+def jarque_bera(fit: Any) -> TestResult:
     """Test a fit's innovations, or any variable, for normality (Jarque and Bera 1987)."""
-    values = fit.innovations if isinstance(fit, Fit) else labelled(fit, pd.RangeIndex(np.size(fit)))
-    e = numbers(values, "The variable")
+    values = fit.noise() if is_fit(fit) else fit
+    e = numbers(labelled(values, pd.RangeIndex(np.size(values))), "The variable")
     if len(e) < 3 or is_constant(e):
         raise InputError("A test of normality needs at least three values that are not constant.")
     z = (e - e.mean()) / e.std()
@@ -40,7 +42,7 @@ def jarque_bera(fit: Fit | Any) -> TestResult:
     )
 
 
-def breusch_pagan(fit: Fit, *, kind: str = "koenker") -> TestResult:
+def breusch_pagan(fit: Fitted, *, kind: str = "koenker") -> TestResult:
     """Test whether the error variance changes with the regressors (Breusch and Pagan 1979).
 
     "koenker" is n R-squared, which does not need normal errors; "classic" is the original.
@@ -48,19 +50,19 @@ def breusch_pagan(fit: Fit, *, kind: str = "koenker") -> TestResult:
     I - lambda W. Wy is never among them.
     """
     check_choice("kind", kind, ["koenker", "classic"])
-    spatial = bool(check_fit(fit).terms.spatial_names)
+    X, spatial = check_result(fit).variance_regressors(), bool(fit.terms.spatial_names)
     form = "Koenker's" if kind == "koenker" else "original"
-    name = f"{'Spatial ' * spatial}Breusch-Pagan test ({form} form)"
-    key = "spatial_" * spatial + "bp" + "_classic" * (kind == "classic")
-    return _variance_test(name, key, fit, _regressors(fit), "the regressors", kind == "koenker")
+    name = f"{'Spatial ' if spatial else ''}Breusch-Pagan test ({form} form)"
+    key = ("spatial_bp" if spatial else "bp") + ("_classic" if kind == "classic" else "")
+    return _variance_test(name, key, fit, X, "the regressors", kind == "koenker")
 
 
-def white(fit: Fit) -> TestResult:
+def white(fit: Fitted) -> TestResult:
     """Test for unequal variances of any form (White 1980).
 
     This is Koenker's test with the squares and products of the regressors added.
     """
-    X = _regressors(check_fit(fit))
+    X = check_result(fit).variance_regressors()
     X = X - X.mean(axis=0)  # spans the same, and keeps the squares from being nearly collinear
     i, j = np.triu_indices(X.shape[1])
     terms = np.column_stack([X, X[:, i] * X[:, j]])
@@ -68,13 +70,9 @@ def white(fit: Fit) -> TestResult:
     return _variance_test("White's test", "white", fit, terms, on, koenker=True)
 
 
-def _regressors(fit: Fit) -> Array:
-    Z = fit.design.Z
-    varying = Z[:, [not is_constant(z) for z in Z.T]]
-    return fit.whiten(varying) if fit.terms.error else varying
-
-
-def _variance_test(name: str, key: str, fit: Fit, X: Array, on: str, koenker: bool) -> TestResult:
+def _variance_test(
+    name: str, key: str, fit: Fitted, X: Array, on: str, koenker: bool
+) -> TestResult:
     X = np.column_stack([np.ones(fit.nobs), X])
     X = X[:, independent_columns(X)]
     if X.shape[1] == 1:
@@ -84,7 +82,7 @@ def _variance_test(name: str, key: str, fit: Fit, X: Array, on: str, koenker: bo
             f"This test has as many terms as there are regions ({fit.nobs}), so it would fit "
             "anything. Use sl.breusch_pagan, or fewer regressors."
         )
-    squares = fit.innovations.to_numpy() ** 2
+    squares = fit.noise() ** 2
     g = squares / squares.mean() - 1
     explained = ((g - residuals(X, g)) ** 2).sum()
     variance = g.var() if koenker else 2

@@ -10,39 +10,39 @@ from formulaic.utils.constraints import LinearConstraints
 from spatlearn.core import labels
 from spatlearn.core.arrays import Array, independent_columns, spans
 from spatlearn.core.errors import InputError, count, listing, suggest
-from spatlearn.core.hypothesis import TestResult, upper_tail_test
+from spatlearn.core.hypothesis import TestResult, upper_tail, upper_tail_test
+from spatlearn.diagnostics.refitting import refit
 from spatlearn.models.design import Names
-from spatlearn.models.engine import estimate
 from spatlearn.results.fitted import Fitted
-from spatlearn.results.linear import Fit, check_fit, check_fitted
-from spatlearn.weights.matrix import Weights, aligned
+from spatlearn.results.result import check_fitted, check_result
+from spatlearn.results.terms import FAMILY
+from spatlearn.weights.matrix import Weights
 
 
-def omitted_lags_test(fit: Fit, w: Weights, *, lagged: Names = None) -> TestResult:
+def omitted_lags_test(fit: Fitted, w: Weights, *, lagged: Names = None) -> TestResult:
     """Test whether an OLS fit lacks the lags of its regressors: all, or those in `lagged`.
 
     F = [(RSS0 - RSS1) / q] / [RSS1 / (n - k)], where the SLX model has k coefficients, q of them
     added (chapter 05). If the fit has a robust covariance, so does the test.
     """
-    if check_fit(fit).model != "ols":
+    if check_result(fit).model != "ols" or fit.method != "ols":
         raise InputError(
-            f"This test starts from an OLS fit, not {fit.model.upper()}. To test lags that a "
-            "model already has, use sl.wald_test(fit, 'W_x = 0')."
+            f"This test starts from a least-squares fit without lags, not {fit.in_words}. To test "
+            "lags that a model already has, use sl.wald_test(fit, 'W_x = 0')."
         )
-    design = replace(fit.design, w=aligned(w, fit.resid))
-    wider = estimate("slx", design, "ols", lagged=lagged, cov=fit.cov_type)
+    wider = refit(fit, "slx", w, lagged)
     names = list(wider.params.index[len(fit.params) :])
     # With the classic covariance, Wald / q is exactly the F above.
     statistic = wald_test(wider, names).statistic / len(names)
     words = f"Add the $q = {len(names)}$ lags, which makes $k = {len(wider.params)}$ coefficients."
-    sums = [(f"RSS_{i}", (one.resid**2).sum()) for i, one in enumerate([fit, wider])]
+    sums = [(f"RSS_{i}", (one.noise() ** 2).sum()) for i, one in enumerate([fit, wider])]
     step = ("The statistic", words, *sums, ("F = [(RSS_0 - RSS_1)/q]/[RSS_1/(n - k)]", statistic))
     if fit.cov_type != "classic":
         step = (step[0], f"{words} Divide their robust Wald statistic by $q$.", ("F", statistic))
     return upper_tail_test(
         "F test for omitted spatial lags",
         statistic,
-        (len(names), wider.df_resid),
+        (len(names), wider.student_df or wider.df_resid),
         null=" = ".join([*names, "0"]),
         finding="the neighbours' regressors matter",
         key="f_wx",
@@ -52,7 +52,7 @@ def omitted_lags_test(fit: Fit, w: Weights, *, lagged: Names = None) -> TestResu
 
 def lr_test(a: Fitted, b: Fitted) -> TestResult:
     """Test the simpler of two nested fits against the richer: LR = 2 (l1 - l0)."""
-    small, big = sorted([check_fitted(a), check_fitted(b)], key=lambda fit: fit._parameters)
+    small, big = sorted([check_fitted(a), check_fitted(b)], key=lambda fit: fit.estimate.count)
     statistic = 2 * (big.llf - small.llf)
     _check_nested(small, big)
     df = len(big.params) - len(small.params)
@@ -82,19 +82,20 @@ def lr_test(a: Fitted, b: Fitted) -> TestResult:
 
 def _check_nested(small: Fitted, big: Fitted) -> None:
     """Refuse unless some restriction turns the bigger fit into the smaller."""
-    Z, effects = regressors_alongside(small, big), getattr(small, "effects", None)
-    if effects != getattr(big, "effects", None) or small._likelihood_of != big._likelihood_of:
+    Z, effects = regressors_alongside(small, big), small.design.effects
+    if effects != big.design.effects or not same_likelihood(small, big):
         raise InputError(
             "The fits treat the data differently, as when a panel's effects differ, so their "
             "likelihoods cannot be compared. Use sl.wald_test, or sl.hausman for the effects."
         )
     lag, error = small.terms.lag, small.terms.error
-    if small._kin not in (None, big._kin):
+    # Plain regression is a special case of any model with its likelihood. Otherwise a model is one
+    # only of its own kind, and the linear family is one kind.
+    plain = small.model in FAMILY and not small.terms.spatial_names
+    if not (plain or small.model == big.model or {small.model, big.model} <= {*FAMILY}):
         raise InputError("Neither of these models is a special case of the other. Compare AIC.")
-    if "gls" in (small.model, big.model) and isinstance(small, Fit) and isinstance(big, Fit):
-        y, other = (fit.whiten(fit.design.y) for fit in (small, big))
-        if not np.allclose(np.sort(y), np.sort(other), 1e-8, 1e-8 * np.abs(y).max()):
-            raise InputError("The fits do not share one omega, so neither nests the other.")
+    if not same_omega(small, big):
+        raise InputError("The fits do not share one omega or weights=, so neither nests the other.")
     # Each spatial term of the simpler model must have the same weights in the richer.
     pairs = [(small.w, big.w)] * (lag or small.terms.durbin)
     pairs += [(small.design.w_error or small.w, big.design.w_error or big.w)] * error
@@ -102,7 +103,7 @@ def _check_nested(small: Fitted, big: Fitted) -> None:
         raise InputError("The fits use different W, so neither nests the other. Compare their AIC.")
     if error and not lag and big.terms.lag and not big.terms.error and effects != "random":
         # Multiplied out, an error model is a lag model in X and WX (the common factor).
-        Z, lag, error = np.column_stack([Z, big.design.weights.sparse @ Z]), True, False
+        Z, lag, error = np.column_stack([Z, big.design.W @ Z]), True, False
     fewer = len(small.params) < len(big.params) and spans(big.design.Z, Z)
     if not fewer or lag > big.terms.lag or error > big.terms.error:
         raise InputError(
@@ -110,6 +111,17 @@ def _check_nested(small: Fitted, big: Fitted) -> None:
             "the LR test does not apply. Compare their AIC instead. (An SDM nests a SEM only if "
             "it lags every regressor, and the Intercept too where W's row sums differ.)"
         )
+
+
+def same_likelihood(*fits: Fitted) -> bool:
+    """Say whether the fits that have a likelihood all have one of the same thing."""
+    return len({fit.estimate.likelihood.of for fit in fits if fit.estimate.likelihood}) <= 1
+
+
+def same_omega(a: Fitted, b: Fitted) -> bool:
+    """Say whether two fits of one response weight their observations alike."""
+    y, other = (np.sort(fit.design.whiten(fit.design.y)) for fit in (a, b))
+    return np.allclose(y, other, 1e-8, 1e-8 * np.abs(y).max())
 
 
 def same_response(a: Fitted, b: Fitted) -> bool:
@@ -170,7 +182,7 @@ def wald_test(fit: Fitted, restrictions: str | Sequence[str] | Mapping[str, floa
         (r"\text{standard error}", np.sqrt(np.diag(V))),
         ("g'V^{-1}g", statistic),
     )
-    return upper_tail_test(
+    test = upper_tail_test(
         "Wald test",
         statistic,
         len(R),
@@ -179,6 +191,11 @@ def wald_test(fit: Fitted, restrictions: str | Sequence[str] | Mapping[str, floa
         key="wald",
         steps=[step],
     )
+    if fit.cov_type == "cluster" or not (df := fit.design.cov.df):
+        return test
+    # With few clusters or periods, chi-squared rejects too often. F agrees with the fit's t tests.
+    reference = f"{len(R)} times F({len(R)}, {df})" if len(R) > 1 else f"F(1, {df})"
+    return replace(test, pvalue=upper_tail(statistic / len(R), (len(R), df)), reference=reference)
 
 
 def _restriction(text: str, names: list[str]) -> tuple[Array, Array]:

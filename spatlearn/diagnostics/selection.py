@@ -16,8 +16,9 @@ from spatlearn.core.working import Working, quoted
 from spatlearn.diagnostics.lagrange_multiplier import lm_tests
 from spatlearn.diagnostics.restrictions import lr_test, omitted_lags_test
 from spatlearn.models import design as designs
-from spatlearn.models.engine import estimate
+from spatlearn.models import engine
 from spatlearn.results.linear import Fit
+from spatlearn.results.specification import Design
 from spatlearn.results.terms import MODELS
 from spatlearn.weights.matrix import Weights, check_weights
 
@@ -131,7 +132,7 @@ def select(
 
 
 class _Search:
-    def __init__(self, design: designs.Design, alpha: float) -> None:
+    def __init__(self, design: Design, alpha: float) -> None:
         self.design, self.alpha, self.fit = design, alpha, cache(self._fit)
         self.rows: list[tuple[str, float, int, float, str]] = []
         self.answers: list[str] = []
@@ -151,7 +152,7 @@ class _Search:
         terms = MODELS[model]
         design = replace(self.design, w=None) if model == "ols" else self.design
         lagged = self.lagged if terms.durbin else None
-        return estimate(model, design, "ml" if terms.spatial_names else "ols", lagged=lagged)
+        return engine.fit(model, design, "ml" if terms.spatial_names else "ols", lagged=lagged)
 
     def anselin(self) -> str:
         tests = lm_tests(self.fit("ols"), self.design.weights)

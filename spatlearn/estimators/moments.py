@@ -9,9 +9,10 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from spatlearn.core.arrays import Array, least_squares, residuals
-from spatlearn.estimators.covariance import covariance, error_variances
+from spatlearn.estimators.covariance import Correlated, Covariance, White
 from spatlearn.estimators.estimate import Estimate
 from spatlearn.weights.matrix import Weights
+from spatlearn.weights.operator import SpatialOperator
 
 
 def moment_limit(w: Weights) -> float:
@@ -26,7 +27,7 @@ def least(gap: Polynomial, w: Weights) -> float:
     return float(min(candidates, key=gap))
 
 
-def sample_moments(u: Array, W: sparse.csr_array) -> list[Polynomial]:
+def sample_moments(u: Array, W: SpatialOperator) -> list[Polynomial]:
     """Give e'e / n, (We)'(We) / n and e'We / n as polynomials in lambda, for e = u - lambda W u."""
     Wu = W @ u
     WWu = W @ Wu
@@ -37,17 +38,16 @@ def sample_moments(u: Array, W: sparse.csr_array) -> list[Polynomial]:
     return [product(u, Wu, u, Wu), product(Wu, WWu, Wu, WWu), product(u, Wu, Wu, WWu)]
 
 
-def match_moments(u: Array, w: Weights) -> tuple[float, float]:
+def match_moments(u: Array, W: SpatialOperator) -> tuple[float, float]:
     """Choose lambda and s2 so that e = u - lambda W u comes closest to meeting
 
     e'e / n = s2,   (We)'(We) / n = s2 tr(W'W) / n,   e'We / n = 0.
     """
-    W, n = w.sparse, len(u)
     ee, WeWe, eWe = sample_moments(u, W)
-    t = W.power(2).sum() / n
+    t = W.w.sparse.power(2).sum() / W.w.n
     s2 = (ee + t * WeWe) / (1 + t**2)  # the best s2 for each lambda
     gap = (ee - s2) ** 2 + (WeWe - t * s2) ** 2 + eWe**2
-    lam = least(gap, w)
+    lam = least(gap, W.w)
     return lam, float(s2(lam))
 
 
@@ -62,17 +62,16 @@ def lambda_variance(u: Array, lam: float, W: sparse.csr_array, variances: Array)
     return float(J @ Psi @ J / (n * (J @ J) ** 2))
 
 
-def feasible_gls(y: Array, X: Array, w: Weights, cov: str) -> Estimate:
+def feasible_gls(y: Array, X: Array, W: SpatialOperator, cov: Covariance) -> Estimate:
     """The error model: take lambda from the OLS residuals, filter by B, and regress again."""
-    W, n = w.sparse, len(y)
     u = residuals(X, y)
-    lam, s2 = match_moments(u, w)
+    lam, s2 = match_moments(u, W)
     By, BX = y - lam * (W @ y), X - lam * (W @ X)
     beta = least_squares(BX, By)
     e = u - lam * (W @ u)  # sigma^2 comes from the first step, as in Arbia (2014) and in R
-    sigma2 = e @ e / n
-    variances = np.full(n, sigma2) if cov == "classic" else error_variances(BX, e, cov)
-    V = block_diag(
-        covariance(BX, By - BX @ beta, sigma2, cov), lambda_variance(u, lam, W, variances)
-    )
-    return Estimate(beta, V, sigma2, lam=lam, working={"sigma2_moments": s2})
+    sigma2 = float(e @ e) / len(y)
+    variances = cov.variances(BX, e) if isinstance(cov, White) else np.full(len(y), sigma2)
+    # The formula for lambda's variance needs independent errors.
+    own = np.nan if isinstance(cov, Correlated) else lambda_variance(u, lam, W.sparse, variances)
+    V = block_diag(cov.of(BX, By - BX @ beta, sigma2), own)
+    return Estimate(beta, V, {"lambda": lam}, {"sigma2": sigma2}, working={"sigma2_moments": s2})

@@ -10,9 +10,9 @@ from spatlearn.explore import parts
 from spatlearn.explore.controls import Menu
 from spatlearn.explore.frame import Draw, Explorer
 from spatlearn.models import linear as models
-from spatlearn.models.design import check_regressor
 from spatlearn.plot.family import PLACES, draw_nesting
 from spatlearn.plot.style import INK, literal
+from spatlearn.results.specification import check_regressor
 from spatlearn.results.terms import MODELS
 from spatlearn.weights.matrix import Weights
 from spatlearn.weights.multiplier import multiplier

@@ -14,10 +14,10 @@ from spatlearn.core.kernels import kernel_weight
 from spatlearn.explore import parts
 from spatlearn.explore.controls import Menu, Slider
 from spatlearn.explore.frame import Draw, Explorer
+from spatlearn.models import gwr as local
 from spatlearn.models.linear import ols
 from spatlearn.plot.local import MASK
 from spatlearn.plot.style import BLUE, DIVERGING, GREY, ORANGE, SEQUENTIAL, literal
-from spatlearn.results import gwr as local
 
 KERNELS = ["gaussian", "bisquare", "tricube"]
 LADDER = [1, 1.3, 1.6, 2, 2.5, 3.2, 4, 5, 6.5, 8]  # round numbers in nearly equal ratios

@@ -15,7 +15,8 @@ from spatlearn.explore import parts
 from spatlearn.explore.controls import Menu, Slider
 from spatlearn.explore.frame import Draw, Explorer
 from spatlearn.plot.style import BLUE, GREY, INK, ORANGE
-from spatlearn.results.linear import Fit, check_fit
+from spatlearn.results.linear import Fit
+from spatlearn.results.result import check_fitted
 
 MOST_REGIONS = 1000  # every pair of regions is weighed at every bandwidth
 
@@ -28,7 +29,7 @@ def hac(
     `fit` is by OLS or 2SLS, with no spatial error. `data` locates its regions, matched by id: by
     their centroids, or by the two columns in `coords`. `coefficient` is the last, unless named.
     """
-    name, scores, classic = _scores(check_fit(fit), coefficient)
+    name, scores, classic = _scores(check_fitted(fit), coefficient)
     places, ids, n = Places(data, coords), fit.resid.index, fit.nobs
     rows = places.ids.get_indexer(ids)
     if (rows < 0).any():
@@ -134,7 +135,7 @@ def hac(
 
 def _scores(fit: Fit, coefficient: str | None) -> tuple[str, Array, float]:
     """Give a coefficient's name, each region's share in its error, and its classic s.e."""
-    if fit.terms.error or fit.method not in ("ols", "iv", "gmm", "gmm_het", "best_iv"):
+    if fit.terms.error or fit.design.layout or not (fit.method == "ols" or fit.estimate.stages):
         raise InputError(
             "HAC standard errors take the place of a model for the errors. Give a fit from "
             "sl.ols, sl.slx or sl.iv, or from sl.sar or sl.sdm with method='gmm'."
@@ -142,8 +143,7 @@ def _scores(fit: Fit, coefficient: str | None) -> tuple[str, Array, float]:
     names = list(fit.params.index)
     name = names[-1] if coefficient is None else coefficient
     check_choice("coefficient", name, names)
-    Z = fit.design.Z if fit.method == "ols" else fit.estimate.instrumented
-    assert Z is not None
+    Z = fit.whiten(fit.design.Z) if fit.method == "ols" else fit.estimate.stages.Z_hat
     influence = Z @ inverse_cross_product(Z)[:, names.index(name)]
     classic = float(np.sqrt(fit.sigma2 * influence @ influence))
-    return name, influence * fit.resid.to_numpy(), classic
+    return name, influence * fit.noise(), classic

@@ -16,7 +16,7 @@ from spatlearn.explore import parts
 from spatlearn.explore.controls import Slider
 from spatlearn.explore.frame import Draw, Explorer
 from spatlearn.plot.style import BLUE, GREEN, GREY, INK, ORANGE
-from spatlearn.results.impacts import KINDS
+from spatlearn.results.effects import KINDS
 
 MOST_REGIONS = 600
 

@@ -13,12 +13,13 @@ from spatlearn.core.errors import check_choice
 from spatlearn.estimators.likelihood import concentrated
 from spatlearn.explore import parts
 from spatlearn.explore.frame import Draw, Explorer
-from spatlearn.models.design import check_regressor
 from spatlearn.models.linear import sar, sdm
 from spatlearn.plot.fits import CHI2_95
 from spatlearn.plot.style import BLUE, GREY, INK, ORANGE, literal
-from spatlearn.results.impacts import average_impacts, means_of_G
+from spatlearn.results.effects import OWN
 from spatlearn.results.linear import Fit
+from spatlearn.results.linear_effects import means_of_G
+from spatlearn.results.specification import check_regressor
 from spatlearn.weights.logdet.jacobian import jacobian
 from spatlearn.weights.multiplier import multiplier
 
@@ -39,7 +40,7 @@ def _path(fit: Fit, regressor: str, rhos: Array) -> Path:
     by_name = dict(zip(design.z_names, at_zero[:, None] - np.outer(slope, rhos), strict=True))
     beta, theta = by_name[regressor], by_name[f"W_{regressor}"] if design.lagged else 0 * rhos
     loglik = concentrated(y, Wy, design.Z, len(y), jacobian(w).logdet)
-    impacts = average_impacts(beta, theta, rhos, means_of_G(w, rhos))
+    impacts = np.outer(beta, OWN) + (rhos * beta + theta)[:, None] * means_of_G(w, rhos)
     return Path(beta, theta, impacts, np.array([loglik(rho) for rho in rhos]))
 
 

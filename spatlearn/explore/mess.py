@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from scipy.special import factorial
 
 from spatlearn.core.errors import check_integer
+from spatlearn.estimators.mess import powers
 from spatlearn.explore import parts
 from spatlearn.explore.controls import Slider
 from spatlearn.explore.frame import Draw, Explorer
-from spatlearn.models.mess import powers
 from spatlearn.plot.style import BLUE, ORANGE
 from spatlearn.weights.multiplier import multiplier
 from spatlearn.weights.proximity import decay
@@ -32,7 +32,9 @@ def mess(data: Any, *, region: Hashable | None = None, k: int = 8) -> Explorer:
     region = parts.central_region(data, region)
     source, name = data.index.get_loc(region), parts.region_names(data)[region]
     shock = np.eye(1, len(data), source)[0]
-    waves = {phi: np.array([*islice(powers(w, shock), len(ROUNDS))]) for phi, w in weights.items()}
+    waves = {
+        phi: np.array([*islice(powers(w.sparse, shock), len(ROUNDS))]) for phi, w in weights.items()
+    }
 
     def build(figure: Figure) -> Draw:
         axes = figure.subplot_mosaic("ab;cc", height_ratios=[2, 1])

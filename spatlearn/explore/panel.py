@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 
 from spatlearn.core.arrays import Array, residuals
 from spatlearn.core.display import number
+from spatlearn.estimators.panel.transforms import demeaned
 from spatlearn.explore import parts
 from spatlearn.explore.controls import Menu, Slider
 from spatlearn.explore.frame import Draw, Explorer
 from spatlearn.models import panel as models
-from spatlearn.models.design import check_regressor
 from spatlearn.plot.style import BLUE, GREY, INK, literal
-from spatlearn.results.fixed_effects import BY_TIME, BY_UNIT
 from spatlearn.results.panel import PanelFit
+from spatlearn.results.specification import check_regressor
 from spatlearn.weights.matrix import Weights
 
 KINDS = {"pooled": "none (pooled)", "time": "time", "unit": "unit", "twoway": "unit and time"}
@@ -29,10 +29,7 @@ class Left(NamedTuple):
 
 def _left(fit: PanelFit, regressor: str) -> Left:
     design, shape = fit.design, fit.layout.shape
-    cube = np.column_stack([design.y, design.X]).reshape(*shape, -1)
-    for axis, kinds in enumerate([BY_UNIT, BY_TIME]):
-        cube = cube - cube.mean(axis=axis, keepdims=True) * (fit.effects in kinds)
-    y, X = cube[..., 0].ravel(), cube[..., 1:].reshape(len(design.y), -1)
+    y, X = (demeaned(v, design.periods, fit.effects) for v in (design.y, design.X))
     j = design.x_names.index(regressor)
     x = residuals(np.delete(X, j, axis=1), X[:, j]) if X.shape[1] > 1 else X[:, j]
     return Left(x.reshape(shape), residuals(X, y).reshape(shape))

@@ -13,9 +13,9 @@ from spatlearn.diagnostics.sensitivity import sensitivity as refit
 from spatlearn.explore import parts
 from spatlearn.explore.controls import Menu
 from spatlearn.explore.frame import Draw, Explorer
-from spatlearn.models.design import check_regressor
 from spatlearn.plot.maps import anchors, draw_regions, link_segments, literal
 from spatlearn.plot.style import BLUE, GREY, INK, ORANGE, PALE
+from spatlearn.results.specification import check_regressor
 
 MODELS = ("sdm", "sar", "slx", "sdem", "sarar", "gns")  # those that allow a spillover
 KINDS = ("direct", "indirect")

@@ -1,10 +1,11 @@
-"""One family of models: y = rho W y + X beta + W X theta + u, with u = lambda W u + e.
+"""What users call. Each builds a design, hands it to an estimator and returns a result.
 
-To follow `sl.sar` from formula to standard errors, read these in this order:
+To follow `sl.sar` from its `def` to its standard errors, read these in this order:
 
-    design.build                     the formula and the table become y and X, with W to match
-    engine.estimate                  they are checked, and an estimator is chosen
-    likelihood.maximum_likelihood    chapter 06: rho, then beta and sigma^2, then their covariance
-    jacobian.EigenvalueJacobian      ln|I - rho W|, as a sum over W's eigenvalues
-    result.Fitted                    the numbers get their names
+    models/linear.py           sar                  three lines
+    models/design.py           build                the formula and the table become y and X
+    models/engine.py           fit, estimate        they are checked, and an estimator is chosen
+    estimators/likelihood.py   maximum_likelihood   chapter 06: rho, then beta and sigma^2
+    estimators/information.py  inverse_information  their covariance
+    results/fitted.py          Fitted.bse           the roots of its diagonal get their names
 """

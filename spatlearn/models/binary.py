@@ -1,5 +1,6 @@
 """`sl.logit` and `sl.probit`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,16 @@ import pandas as pd
 
 from spatlearn.core.arrays import inverse_cross_product
 from spatlearn.core.errors import InputError, check_choice, check_integer, listing, warn
-from spatlearn.estimators.estimate import Estimate
-from spatlearn.estimators.instrumental import instruments
+from spatlearn.estimators.covariance import Covariance
+from spatlearn.estimators.estimate import Estimate, Likelihood
 from spatlearn.estimators.probit import spatial
 from spatlearn.estimators.probit.latent import Latent, limit
 from spatlearn.estimators.probit.ordinary import LOGIT, PROBIT, check_overlap, newton
 from spatlearn.estimators.probit.pairs import pairwise
 from spatlearn.models import design as designs
-from spatlearn.models.design import Design
+from spatlearn.models.instruments import instruments
 from spatlearn.results.binary import METHODS, BinaryFit
-from spatlearn.results.terms import MODELS
+from spatlearn.results.specification import Design
 from spatlearn.weights.matrix import Weights, outside_bounds
 
 
@@ -55,13 +56,8 @@ def probit(
             "Near lambda = 0 the probabilities do not move with lambda, so the error model "
             "cannot be linearised. Use method='ml'."
         )
-    y, X, w, lag, (name,) = (
-        design.y,
-        design.X,
-        design.weights,
-        model == "sar",
-        MODELS[model].spatial_names,
-    )
+    y, X, w, lag = design.y, design.X, design.weights, model == "sar"
+    name = "rho" if lag else "lambda"
     _ordinary("probit", design, [name])  # for its checks
     if (model, method) == ("sem", "ml"):
         (beta, rho, V), settled = pairwise(y, X, w, draws, seed), True
@@ -76,14 +72,14 @@ def probit(
         V = spatial.sandwich(found, X, w, lag, draws, seed)
     if method != "linearized":
         check_overlap(y, Latent(X, w, rho, lag).X, beta, design.x_names)
-    spatial_part: Any = {"rho" if lag else "lam": rho}
-    estimate = Estimate(beta, V, 1.0, working={"draws": draws}, **spatial_part)
-    doubts = _doubts(rho, w, name, method, settled)
-    if lag and method != "linearized" and not doubts:
-        doubts = _disagreement(spatial.agreement(y, X, found, w, seed), rho)
-    for doubt in doubts:
-        warn(doubt)
-    return BinaryFit(model, method, "simulated", design, estimate, doubts)
+    words = f"robust to the correlation between regions ({draws:,} simulated maps)"
+    design = replace(design, cov=Covariance("simulated", words))
+    notes = _cautions(rho, w, name, method, settled)
+    if lag and method != "linearized" and not notes:
+        notes = _disagreement(spatial.agreement(y, X, found, w, seed), rho)
+    for caution in notes:
+        warn(caution)
+    return BinaryFit(model, method, design, Estimate(beta, V, {name: float(rho)}), notes)
 
 
 def _ordinary(model: str, design: Design, spatial_names: Any = ()) -> BinaryFit:
@@ -97,38 +93,37 @@ def _ordinary(model: str, design: Design, spatial_names: Any = ()) -> BinaryFit:
     beta = newton(y, X, link)
     check_overlap(y, X, beta, design.x_names)
     V = inverse_cross_product(X * np.sqrt(link.information(X @ beta))[:, None])
-    return BinaryFit(
-        model, "ml", "classic", design, Estimate(beta, V, 1.0, llf=link.loglik(y, X @ beta))
-    )
+    likelihood = Likelihood(link.loglik(y, X @ beta), "a binary y")
+    return BinaryFit(model, "ml", design, Estimate(beta, V, likelihood=likelihood))
 
 
-def _doubts(rho: float, w: Weights, name: str, method: str, settled: bool) -> list[str]:
-    doubts = []
+def _cautions(rho: float, w: Weights, name: str, method: str, settled: bool) -> list[str]:
+    notes = []
     if not w.spectrum.admits(rho):
-        doubts.append(
+        notes.append(
             f"{outside_bounds(w, name, rho)} There are then no probabilities or impacts, "
             "and the standard errors are those just inside it. Linearising is accurate only for "
             "weak dependence: use method='ml'."
         )
     elif method == "linearized":
         if abs(rho) * w.spectrum.largest > 0.5:
-            doubts.append(
+            notes.append(
                 f"rho = {rho:.3g} is too far from 0 for linearising to be accurate, and is "
                 "probably overstated. Use method='ml'."
             )
     elif abs(rho) > 0.999 * limit(w):
-        doubts.append(
+        notes.append(
             f"{name} = {rho:.4g} lies at the edge of the range searched, so neither it nor "
             "the standard errors can be trusted. Binary data say little: try a simpler model."
         )
     if (name, method) == ("lambda", "gmm"):
-        doubts.append(
+        notes.append(
             "These moments see lambda only through the regions' unequal variances, which say "
             "little of its size and less of its sign. Use method='ml', which looks at pairs."
         )
     if not settled:
-        doubts.append("The search did not settle, so these are not the estimates. Try method='ml'.")
-    return doubts
+        notes.append("The search did not settle, so these are not the estimates. Try method='ml'.")
+    return notes
 
 
 def _disagreement(share: float, rho: float) -> list[str]:

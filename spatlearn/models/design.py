@@ -1,87 +1,21 @@
 """From a formula, a table and W to checked arrays. Everything after this is linear algebra."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from spatlearn.core import formula as formulas
-from spatlearn.core.arrays import Array, independent_columns, is_constant, least_squares, spans
+from spatlearn.core.arrays import independent_columns, is_constant, least_squares, spans
 from spatlearn.core.errors import InputError, check_choice, count, listing, suggest, warn
-from spatlearn.core.labels import check_table
+from spatlearn.core.labels import check_table, column
+from spatlearn.data.panel_layout import Layout
+from spatlearn.models.omega import relative_variances
+from spatlearn.models.standard_errors import Request, check_kernel, covariance
+from spatlearn.results.specification import Design
 from spatlearn.weights.matrix import Weights, aligned, check_linked
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    """The numbers that a model is fitted to. Rows follow the table, and so does W."""
-
-    formula: str
-    ids: pd.Index
-    y: Array
-    X: Array
-    y_name: str
-    x_names: list[str]
-    y_terms: Any  # how to evaluate each side of the formula on another table
-    x_terms: Any
-    w: Weights | None = None
-    lagged: tuple[int, ...] = ()  # the columns of X that also enter as WX
-    dropped: int = 0  # rows left out for missing values
-    w_error: Weights | None = None  # where the error has a W of its own
-    endog: tuple[int, ...] = ()  # the columns of X that are correlated with the error
-    Q: pd.DataFrame | None = None  # the instruments for them
-    kernel: Weights | None = None  # for HAC standard errors
-    nuisance: int = 0  # how many of the last columns of X are controls that have no impacts
-    periods: int = 0  # how many of those are a panel's time dummies
-
-    @property
-    def weights(self) -> Weights:
-        """W, for the models that have one."""
-        assert self.w is not None
-        return self.w
-
-    @property
-    def error_weights(self) -> Weights:
-        """The weights of the error process, which formulas call M where they may not be W."""
-        return self.weights if self.w_error is None else self.w_error
-
-    @property
-    def Z(self) -> Array:
-        """All the regressors, [X, WX]."""
-        if not self.lagged:
-            return self.X
-        return np.column_stack([self.X, self.weights.sparse @ self.X[:, self.lagged]])
-
-    @property
-    def z_names(self) -> list[str]:
-        """The names of the columns of Z."""
-        return self.x_names + [f"W_{self.x_names[j]}" for j in self.lagged]
-
-    @property
-    def size_in_words(self) -> str:
-        """The number of rows used, and of any that were dropped."""
-        left_out = f" ({self.dropped:,} left out for missing values)" if self.dropped else ""
-        return f"{len(self.y):,}{left_out}"
-
-    @property
-    def exogenous(self) -> NDArray[np.bool_]:
-        """Which columns of Z need no instrument. The lag of an endogenous regressor needs one."""
-        return ~np.isin([*range(len(self.x_names)), *self.lagged], self.endog)
-
-    @property
-    def varying(self) -> tuple[int, ...]:
-        """The columns of X other than the constant and the nuisance terms."""
-        columns = range(self.X.shape[1] - self.nuisance)
-        return tuple(j for j in columns if not is_constant(self.X[:, j]))
-
-    @property
-    def regressors(self) -> list[str]:
-        """The names of those columns: the ones that can have an impact."""
-        return [self.x_names[j] for j in self.varying]
-
 
 Names = str | Sequence[str] | None
 
@@ -91,15 +25,17 @@ def build(
     data: pd.DataFrame,
     w: Weights | None,
     missing: str | None,
-    *,
-    cov: Any = None,
-    w_error: Weights | None = None,
+    cov: Any = "classic",
     endog: Names = None,
     instruments: Names = None,
+    w_error: Weights | None = None,
+    weights: str | None = None,
+    layout: Layout | None = None,
 ) -> Design:
     """Evaluate the formula, deal with missing values, and put W in the order of the table.
 
-    `missing` is None for a model that cannot drop rows.
+    `missing` is None for a model that cannot drop rows. A panel gives its `layout`, its stacked
+    table, and no W.
     """
     if isinstance(formula, str):  # else the two may have changed places, which `parse` says
         check_table(data)
@@ -113,9 +49,12 @@ def build(
                 sides[1] = formulas.parse(formula, data).rhs
         sides.append(formulas.right_side(outside, data))
 
-    matrices = [None if one is None else aligned(one, data) for one in (w, w_error, _kernel(cov))]
+    kernel = None if layout else check_kernel(cov)
+    matrices = [None if one is None else aligned(one, data) for one in (w, w_error, kernel)]
     evaluated = [formulas.evaluate(side, data) for side in sides]
-    if len(data := _complete_rows(data, evaluated, missing)) < rows:
+    used = [name for side in evaluated for name in formulas.columns_used(side.model_spec, data)]
+    data, others = _with_columns(data, layout, cov, weights)
+    if len(data := _complete_rows(data, used + others, missing)) < rows:
         matrices = [None if one is None else one.subset(data.index) for one in matrices]
         evaluated = [formulas.evaluate(side, data) for side in sides]
     (w, w_error, kernel), (left, right, *extra) = matrices, evaluated
@@ -126,7 +65,9 @@ def build(
     formulas.check_response(parsed, left, y, X)
     design = Design(
         formula=formula,
-        ids=data.index,
+        table=pd.DataFrame(data[formulas.columns_used(right.model_spec, data)])
+        .rename(columns=str)
+        .copy(),
         y=y.to_numpy()[:, 0],
         X=X.to_numpy(),
         y_name=y.columns[0],
@@ -134,24 +75,44 @@ def build(
         y_terms=left.model_spec,
         x_terms=right.model_spec,
         w=w,
+        cov=covariance(kernel or cov, data, layout),
         dropped=rows - len(data),
         w_error=None if w_error == w else w_error,
-        kernel=kernel,
+        omega=None if weights is None else relative_variances(data, weights),
+        weighted_by=weights,
+        layout=layout,
     )
     return _instrumented(design, list(suspects.values()), extra[0], data) if outside else design
 
 
-def _complete_rows(data: pd.DataFrame, evaluated: list[Any], missing: str | None) -> pd.DataFrame:
+def _with_columns(
+    data: pd.DataFrame, layout: Layout | None, cov: Any, weights: Any
+) -> tuple[pd.DataFrame, list[str]]:
+    """Find the columns that `cov` and `weights` name, bringing in any that is in the index."""
+    if not isinstance(weights, str | None):
+        raise InputError(
+            "weights= takes the name of a column of observation weights, as in weights='pop'. "
+            "W, the spatial weights, comes after the data."
+        )
+    names = [*(cov.columns if isinstance(cov, Request) else ()), *filter(None, [weights])]
+    index = data.index if layout is None else layout.rows[np.argsort(layout.places)]
+    for name in names:
+        if name not in data and name in index.names:
+            data = data.assign(**{name: index.get_level_values(name)})
+        column(data, name)  # names a misspelt one
+    return data, names
+
+
+def _complete_rows(data: pd.DataFrame, used: list[str], missing: str | None) -> pd.DataFrame:
     if missing is not None:
         check_choice("missing", missing, ["raise", "drop"])
-    columns = (formulas.columns_used(side.model_spec, data) for side in evaluated)
-    used = list(dict.fromkeys(name for names in columns for name in names))
+    used = list(dict.fromkeys(used))
     if not (gaps := formulas.describe_missing(data, used)):
         return data
     complete = data[used].notna().all(axis=1).to_numpy()
     if missing != "drop" or not complete.any():
         drop = ", or pass missing='drop' to leave these regions out"
-        raise InputError(f"{gaps}. Fill in the values{drop * bool(missing and complete.any())}.")
+        raise InputError(f"{gaps}. Fill in the values{drop if missing and complete.any() else ''}.")
     return data[complete]
 
 
@@ -198,17 +159,6 @@ def _instrumented(
     return replace(design, endog=tuple(sorted(endog)), Q=Q)
 
 
-def _kernel(cov: Any) -> Weights | None:
-    if not isinstance(cov, Weights):
-        return None
-    if cov.style not in ("binary", "general") or cov.sparse.max() > 1:
-        raise InputError(
-            f"cov= needs kernel weights that fall from 1, and these are {cov.description}. Pass "
-            "sl.weights.kernel(data, 'triangular', k=10), say, without standardising it."
-        )
-    return cov
-
-
 def _columns(design: Design, names: str | Sequence[str]) -> set[int]:
     """Find columns of X by name. A factor may be named as a whole, or one dummy at a time."""
     known = {str(term): list(j) for term, j in design.x_terms.term_indices.items()}
@@ -236,12 +186,6 @@ def _respelt(name: str, design: Design) -> str:
     return str(term)
 
 
-def check_regressor(name: Any, known: Iterable[str]) -> None:
-    """Refuse a name that is not among a model's regressors."""
-    if name not in (known := list(known)):
-        raise InputError(f"There is no regressor {name!r}. {suggest(name, known)}")
-
-
 def choose_lags(design: Design, lagged: Names) -> tuple[int, ...]:
     """Find the columns of X to lag, by name. The constant is lagged only on request."""
     chosen = set(design.varying) if lagged is None else _columns(design, lagged)
@@ -262,12 +206,11 @@ def check(design: Design, spatial_names: Sequence[str] = (), *, exact_fit: bool 
             "but a column has it too. Rename the column."
         )
     if len(y) <= len(names):
-        factors = any("[" in name for name in names)
+        hint = " A text column gives one dummy per value: convert it if it holds numbers."
         raise InputError(
             f"There are {count(len(names), 'coefficient')} ({listing(names)}) but only "
             f"{count(len(y), 'region')}. Use fewer regressors."
-            + " A text column gives one dummy per value: convert it if it holds numbers."
-            * factors
+            + (hint if any("[" in name for name in names) else "")
         )
     if is_constant(y):
         raise InputError(
@@ -275,18 +218,19 @@ def check(design: Design, spatial_names: Sequence[str] = (), *, exact_fit: bool 
         )
     kept = independent_columns(Z)
     if len(kept) < Z.shape[1]:
-        raise InputError(_collinearity(design, min(set(range(Z.shape[1])) - set(kept))))
+        raise InputError(_collinearity(design, kept))
     if exact_fit:  # a binary model has its own words for that
         return
-    if spans(np.column_stack([Z, design.weights.sparse @ y]) if "rho" in spatial_names else Z, y):
+    if spans(np.column_stack([Z, design.W @ y]) if "rho" in spatial_names else Z, y):
         raise InputError(
             f"The model fits {design.y_name!r} exactly, so there is no error to base a test on. "
             "Check that no regressor is computed from the response; add noise to simulated data."
         )
 
 
-def _collinearity(design: Design, j: int) -> str:
+def _collinearity(design: Design, kept: list[int]) -> str:
     Z, names = design.Z, design.z_names
+    j = min(set(range(Z.shape[1])) - set(kept))
     if not Z[:, j].any():
         problem = f"{names[j]!r} is zero for every region."
     else:
@@ -300,7 +244,7 @@ def _collinearity(design: Design, j: int) -> str:
     if j < k:
         leave = " (and out of lagged=, if it is named there)" if design.lagged else ""
         return f"{problem} Take it out of the formula{leave}."
-    others = [design.x_names[i] for i in design.lagged if i != design.lagged[j - k]]
-    if others:
-        return f"{problem} Leave this lag out, with lagged={others!r}."
+    if others := [design.x_names[design.lagged[i - k]] for i in kept if i >= k]:
+        which = "this lag" if len(others) == len(design.lagged) - 1 else "such lags"
+        return f"{problem} Leave {which} out, with lagged={others!r}."
     return f"{problem} That leaves nothing for lagged=, so use another W or a model without WX."

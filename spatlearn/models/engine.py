@@ -1,88 +1,105 @@
-"""From a design to a `Fit`: check it, choose the estimator, and label the result."""
+"""From a design to a result: check it, choose the estimator, and label what comes back."""
 
 from dataclasses import replace
-from typing import Any
 
-from scipy import sparse
+import numpy as np
 
-from spatlearn.core.arrays import Array, spans
-from spatlearn.core.errors import InputError, check_choice
-from spatlearn.estimators.covariance import KINDS, Cov
-from spatlearn.estimators.estimate import Estimate
+from spatlearn.core.arrays import spans
+from spatlearn.core.errors import InputError
+from spatlearn.estimators.covariance import Correlated, White
+from spatlearn.estimators.estimate import NORMAL, Estimate, Likelihood
+from spatlearn.estimators.first_stage import strengths
 from spatlearn.estimators.heteroskedastic import robust_two_stage
-from spatlearn.estimators.instrumental import (
-    first_stage_f,
-    instruments,
-    spatial_two_stage,
-    strengths,
-)
-from spatlearn.estimators.least_squares import generalised_least_squares, ordinary_least_squares
+from spatlearn.estimators.instrumental import spatial_two_stage
+from spatlearn.estimators.least_squares import ordinary_least_squares
 from spatlearn.estimators.likelihood import maximum_likelihood
 from spatlearn.estimators.moments import feasible_gls
 from spatlearn.models import design as designs
-from spatlearn.models.design import Design, Names
-from spatlearn.models.validity import voice_doubts
+from spatlearn.models.design import Names
+from spatlearn.models.instruments import instruments
+from spatlearn.models.standard_errors import covariance
 from spatlearn.results.linear import Fit
+from spatlearn.results.specification import Design
 from spatlearn.results.terms import MODELS, Terms
+from spatlearn.results.validity import cautions
 
 
-def estimate(
-    model: str,
-    design: Design,
-    method: str,
-    *,
-    lagged: Names = None,
-    w_lags: int = 2,
-    omega: Array | None = None,
-    cov: Any = "classic",
-) -> Fit:
-    """Add the lagged regressors, check the design, and hand it to the estimator."""
+def fit(model: str, design: Design, method: str, *, lagged: Names = None, w_lags: int = 2) -> Fit:
+    """Fit one of the linear family to a cross-section."""
     terms = MODELS[model]
-    cov_type, cov = _covariance_kind(cov, design, terms, method)
     if terms.durbin:
         design = replace(design, lagged=designs.choose_lags(design, lagged))
+    if method == "gmm_het" and design.cov.kind == "classic":
+        design = replace(design, cov=covariance("hc0", design.table))
+    found = estimate(terms, design, method, w_lags)
+    return Fit(model, method, design, found, cautions(found, design, method))
+
+
+def estimate(terms: Terms, design: Design, method: str, w_lags: int = 2) -> Estimate:
+    """Hand a design to the estimator. A panel comes here too, once it has lost its effects."""
+    _check_method(terms, design, method)
     designs.check(design, terms.spatial_names)
-    y, Z = design.y, design.Z
-    if omega is not None:
-        result = generalised_least_squares(y, Z, omega, cov)
-    elif method == "ols":
-        result = ordinary_least_squares(y, Z, cov)
-    elif method == "ml":
-        w, m = design.weights, design.error_weights
-        if terms.lag and terms.error and m is w and spans(Z, w.sparse @ Z):
-            raise InputError(
-                "Without a regressor that differs from its own spatial lag, rho and lambda can "
-                "swap places and cannot be told apart. Add one, or use sl.sar or sl.sem."
-            )
-        result = maximum_likelihood(y, Z, w, m, lag=terms.lag, error=terms.error, cov=cov)
-    elif terms.lag or design.endog or method == "gmm_het":
-        result = _with_instruments(design, terms, method, w_lags, cov)
+    y, Z = design.whiten(design.y), design.whiten(design.Z)  # only weights and GLS change them
+    W, M = design.W if terms.lag else None, design.M if terms.error else None
+    if method == "ml":
+        found = maximum_likelihood(y, Z, W, M, design.cov)
+    elif W or design.endog or method == "gmm_het":
+        found = _with_instruments(terms, design, method, w_lags)
+    elif M:
+        found = feasible_gls(y, Z, M, design.cov)
     else:
-        result = feasible_gls(y, Z, design.error_weights, cov)
-    doubts = voice_doubts(result, design, method)
-    return Fit(model, method, cov_type, design, result, doubts)
+        found = ordinary_least_squares(y, Z, design.cov)
+    if found.likelihood and design.omega is not None:  # whitening has a Jacobian too
+        llf = found.likelihood.value + design.whitener[1]
+        found = replace(found, likelihood=Likelihood(llf, NORMAL))
+    return found
 
 
-def _covariance_kind(cov: Any, design: Design, terms: Terms, method: str) -> tuple[str, Cov]:
-    if design.kernel is None:
-        check_choice("cov", cov, KINDS)
-        return ("hc0", "hc0") if (method, cov) == ("gmm_het", "classic") else (cov, cov)
-    if terms.error or method in ("ml", "gls"):
+def _with_instruments(terms: Terms, design: Design, method: str, w_lags: int) -> Estimate:
+    y, Z, H = map(design.whiten, [design.y, design.Z, instruments(design, terms.lag, w_lags)])
+    W, M, cov = design.W if terms.lag else None, design.M if terms.error else None, design.cov
+    if method == "gmm_het" and M and isinstance(cov, White):
+        found = robust_two_stage(y, Z, H, W, M, cov)
+    else:
+        found = spatial_two_stage(y, Z, H, W, M, cov, best=method == "best_iv")
+    suspects = dict(
+        zip(
+            np.array(design.z_names)[~design.exogenous].tolist(),
+            Z.T[~design.exogenous],
+            strict=True,
+        )
+    )
+    suspects |= {f"W_{design.y_name}": W @ y} if W else {}
+    if not suspects:
+        return replace(found, stages=None)
+    Fs = strengths(np.transpose([*suspects.values()]), Z[:, design.exogenous], H, cov)
+    return replace(found, strength=dict(zip(suspects, Fs, strict=True)))
+
+
+def _check_method(terms: Terms, design: Design, method: str) -> None:
+    """Refuse a method that cannot give this model valid estimates, or these standard errors."""
+    cov = design.cov
+    if design.endog and method in ("ml", "best_iv"):
+        raise InputError(f"method={method!r} takes X as exogenous. For endog=, use 'gmm'.")
+    if cov.kind == "hac" and (terms.error or method in ("ml", "gls")):
         raise InputError(
             "HAC standard errors take the place of a model for the errors. Use them with sl.ols, "
             "sl.slx or sl.iv, or with sl.sar or sl.sdm and method='gmm'."
         )
-    return "hac", design.kernel.sparse + sparse.eye_array(design.kernel.n)
-
-
-def _with_instruments(design: Design, terms: Terms, method: str, w_lags: int, cov: Any) -> Estimate:
-    H, Z = instruments(design, terms.lag, w_lags), design.Z
-    w, m = design.w if terms.lag else None, design.error_weights if terms.error else None
-    if method == "gmm_het" and m is not None:
-        result = robust_two_stage(design.y, Z, H, w, m, cov)
-    else:
-        result = spatial_two_stage(design.y, Z, H, w, m, best=method == "best_iv", cov=cov)
-    for j in design.endog:
-        strength = first_stage_f(Z[:, j], Z[:, design.exogenous], H)
-        result.working[f"first_stage_f:{design.x_names[j]}"] = strength
-    return replace(result, strength=strengths(design, terms.lag, H))
+    if isinstance(cov, Correlated) and method == "ml" and terms.lag and not cov.within_units:
+        raise InputError(
+            "If the errors of different regions are correlated, maximum likelihood takes that for "
+            "a spillover, and rho is biased. No standard error mends that, so those "
+            f"{cov.words} are refused. Use method='gmm', whose rho stays valid."
+        )
+    if isinstance(cov, Correlated) and method == "gmm_het" and terms.error:
+        raise InputError(
+            "method='gmm_het' weights its moments for independent errors. For standard errors "
+            f"{cov.words}, use method='gmm'."
+        )
+    if method == "ml" and terms.lag and terms.error and design.w_error is None:
+        if spans(design.Z, design.W @ design.Z):
+            raise InputError(
+                "Without a regressor that differs from its own spatial lag, rho and lambda can "
+                "swap places and cannot be told apart. Add one, or use sl.sar or sl.sem."
+            )

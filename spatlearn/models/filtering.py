@@ -11,13 +11,12 @@ from spatlearn.autocorrelation.inference import variable
 from spatlearn.autocorrelation.moran import residual_moments, statistic
 from spatlearn.core import labels
 from spatlearn.core.arrays import Array, independent_columns, residuals
-from spatlearn.core.display import Report, Table
+from spatlearn.core.display import Table
 from spatlearn.core.errors import InputError, check_choice, check_level, count, listing, warn
-from spatlearn.core.working import Working
 from spatlearn.models import design as designs
-from spatlearn.models.engine import estimate
-from spatlearn.results.linear import Fit
-from spatlearn.results.prediction import evaluate
+from spatlearn.models import engine
+from spatlearn.models.standard_errors import Cov
+from spatlearn.results.filtering import FilterFit
 from spatlearn.weights.matrix import Weights, check_linked, check_weights
 from spatlearn.weights.spectrum import check_dense
 
@@ -73,52 +72,6 @@ def _eigenvectors(X: Array, w: Weights) -> tuple[Array, Array]:
     return values[::-1], (vectors * np.sign(vectors[largest, np.arange(len(values))]))[ranks]
 
 
-class FilterFit(Fit):
-    """An OLS fit with `eigenvectors` among its regressors. `steps` shows how they were chosen."""
-
-    eigenvectors: pd.DataFrame
-    steps: pd.DataFrame
-    _rule: str
-
-    @property
-    def spatial_filter(self) -> pd.Series:
-        """The part of the fitted values that the eigenvectors supply."""
-        return (self.eigenvectors @ self.params[self.eigenvectors.columns]).rename("filter")
-
-    def predict(self, data: Any = None, w: Weights | None = None, *, kind: str = "reduced") -> Any:
-        """Predict y for new values of the regressors, in the regions that were fitted."""
-        if data is None or w is not None:
-            return super().predict(None, w, kind=kind)
-        X, found = evaluate(self.design.x_terms, data), labels.locate(data.index, self.design.ids)
-        if (found < 0).any():
-            raise InputError(
-                f"The eigenvectors belong to the map that was fitted, which lacks "
-                f"{listing(data.index[found < 0])}. Predict for its regions only."
-            )
-        y = X @ self.estimate.beta[: X.shape[1]] + self.spatial_filter.to_numpy()[found]
-        return pd.Series(y, data.index, name=self.design.y_name)
-
-    def summary(self) -> Report:
-        """Lay out the fit as a table."""
-        report = super().summary()
-        note = "The standard errors take no account of the search for eigenvectors."
-        if "stepwise" in self._rule:
-            note = (
-                "These eigenvectors are orthogonal to X, so the slopes are those of OLS, with "
-                "smaller standard errors that are not earned. Do not base tests on them: use "
-                "sl.sem, or HAC standard errors."
-            )
-        facts = [*report.facts, ("Eigenvectors", self._rule)]
-        return Report("Eigenvector filter", facts, report.table, [*report.notes, note])
-
-    def explain(self) -> Working:
-        """Show the least-squares fit, and how the eigenvectors came to be in it."""
-        out, (first, last) = super().explain(), self.steps["moran"].iloc[[0, -1]]
-        out.step("The filter", f"The eigenvectors: {self._rule}. The residuals' $I$ went")
-        out.show((r"\text{from}", first), (r"\text{to}", last))
-        return out
-
-
 class _Default(str):
     """A default that equals the plain string, but can be told from one that the caller typed."""
 
@@ -133,7 +86,7 @@ def eigenvector_filter(
     *,
     method: str = _STEPWISE,
     alpha: float | None = None,
-    cov: str = "classic",
+    cov: Cov = "classic",
     missing: str = "raise",
 ) -> FilterFit:
     """Add Moran eigenvectors to a regression until its residuals pass Moran's test.
@@ -186,12 +139,12 @@ def eigenvector_filter(
         chosen.append(int(best))
     names = [f"eigenvector {j + 1}" for j in chosen]
     wider = replace(design, X=Z, x_names=design.x_names + names, nuisance=len(names), w=None)
-    plain = estimate("ols", wider, "ols", cov=cov)
-    fit = FilterFit("ols", "ols", plain.cov_type, wider, plain.estimate, plain._doubts)
+    plain = engine.fit("ols", wider, "ols")
+    fit = FilterFit("ols", "ols", wider, plain.estimate, plain.cautions)
     fit.eigenvectors = pd.DataFrame(vectors[:, chosen], design.ids, names)
     columns = ["eigenvector", "its_moran", "moran", "z", "pvalue", "rsquared"]
     fit.steps = Table(pd.DataFrame(rows, columns=columns).rename_axis("step"))
-    fit._rule = f"{len(chosen)}, chosen {method.replace('_', ' ')} with {w.description}"
+    fit.rule = f"{len(chosen)}, chosen {method.replace('_', ' ')} with {w.description}"
     return fit
 
 

@@ -3,22 +3,28 @@
 y = rho W y + X beta + W X theta + u,    u = lambda W u + e.
 """
 
-from typing import Any, Protocol
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from spatlearn.core.errors import InputError, check_choice, check_integer
-from spatlearn.models import design as designs
-from spatlearn.models.design import Names
-from spatlearn.models.engine import estimate
+from spatlearn.models import engine
+from spatlearn.models.design import Names, build
 from spatlearn.models.omega import error_covariance
+from spatlearn.models.standard_errors import Cov
 from spatlearn.results.linear import Fit
 from spatlearn.results.terms import MODELS
 from spatlearn.weights.matrix import Weights, check_weights
 
 
 def ols(
-    formula: str, data: pd.DataFrame, *, cov: str | Weights = "classic", missing: str = "raise"
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    cov: Cov = "classic",
+    missing: str = "raise",
+    weights: str | None = None,
 ) -> Fit:
     """Fit y = X beta + e by least squares.
 
@@ -26,7 +32,7 @@ def ols(
     Weights from `sl.weights.kernel` allow correlation between regions too (spatial HAC).
     A missing value is an error unless `missing="drop"`.
     """
-    return estimate("ols", designs.build(formula, data, None, missing, cov=cov), "ols", cov=cov)
+    return engine.fit("ols", build(formula, data, None, missing, cov, weights=weights), "ols")
 
 
 def gls(
@@ -34,7 +40,7 @@ def gls(
     data: pd.DataFrame,
     *,
     omega: Any,
-    cov: str | Weights = "classic",
+    cov: Cov = "classic",
     missing: str = "raise",
 ) -> Fit:
     """Fit y = X beta + u by generalised least squares, given that Var(u) = sigma^2 omega.
@@ -42,8 +48,9 @@ def gls(
     `omega` is a square DataFrame matched by id, or an array in the order of the table. For
     weighted least squares it is one relative variance per region: a Series or a column's name.
     """
-    design = designs.build(formula, data, None, missing, cov=cov)
-    return estimate("gls", design, "gls", omega=error_covariance(omega, data, design.ids), cov=cov)
+    design = build(formula, data, None, missing, cov)
+    design = replace(design, omega=error_covariance(omega, data, design.ids))
+    return engine.fit("gls", design, "gls")
 
 
 def iv(
@@ -52,7 +59,7 @@ def iv(
     *,
     endog: Names,
     instruments: Names,
-    cov: str | Weights = "classic",
+    cov: Cov = "classic",
     missing: str = "raise",
 ) -> Fit:
     """Fit y = X beta + e by two-stage least squares (chapter 02).
@@ -61,12 +68,10 @@ def iv(
     as its square, is then endogenous too, and one that no term holds is added to the formula.
     `instruments` names variables outside the model that predict them: at least one for each term.
     """
-    design = designs.build(
-        formula, data, None, missing, cov=cov, endog=endog, instruments=instruments
-    )
+    design = build(formula, data, None, missing, cov, endog, instruments)
     if not design.endog:
         raise InputError("Name at least one regressor in endog=, or use sl.ols.")
-    return estimate("iv", design, "iv", cov=cov)
+    return engine.fit("iv", design, "iv")
 
 
 def slx(
@@ -77,55 +82,176 @@ def slx(
     lagged: Names = None,
     endog: Names = None,
     instruments: Names = None,
-    cov: str | Weights = "classic",
+    cov: Cov = "classic",
     missing: str = "raise",
+    weights: str | None = None,
 ) -> Fit:
     """Fit y = X beta + W X theta + e by least squares (chapter 05).
 
     `lagged` names the regressors that enter WX: by default, all but the constant. `cov` and
     `missing` are as in `ols`. With `endog` and `instruments`, as in `iv`, the fit is by 2SLS.
     """
-    w = check_weights(w)
-    design = designs.build(formula, data, w, missing, cov=cov, endog=endog, instruments=instruments)
-    return estimate("slx", design, "iv" if design.endog else "ols", lagged=lagged, cov=cov)
+    design = build(formula, data, check_weights(w), missing, cov, endog, instruments, None, weights)
+    return engine.fit("slx", design, "iv" if design.endog else "ols", lagged=lagged)
 
 
-class SpatialModel(Protocol):
-    """The signature that the six models below share."""
+def sar(
+    formula: str,
+    data: pd.DataFrame,
+    w: Weights,
+    *,
+    method: str = "ml",
+    lagged: Names = None,
+    w_error: Weights | None = None,
+    endog: Names = None,
+    instruments: Names = None,
+    w_lags: int = 2,
+    cov: Cov = "classic",
+    missing: str = "raise",
+) -> Fit:
+    """Fit the spatial lag model (chapter 06).
 
-    def __call__(
-        self,
-        formula: str,
-        data: pd.DataFrame,
-        w: Weights,
-        *,
-        method: str = "ml",
-        lagged: Names = None,
-        w_error: Weights | None = None,
-        endog: Names = None,
-        instruments: Names = None,
-        w_lags: int = 2,
-        cov: str | Weights = "classic",
-        missing: str = "raise",
-    ) -> Fit: ...
+    y = rho W y + X beta + e
+
+    `method` is "ml" (maximum likelihood), "gmm" (2SLS for a lag, Kelejian and Prucha's moments for
+    an error, GS2SLS for both), "gmm_het" (the same, robust to unequal variances) or "best_iv"
+    (Lee's estimator, for a model with a lag). `w_lags` is the highest power of W among the
+    instruments. `lagged` names the regressors that enter WX, in the models that have it: by
+    default, all but the constant. `w_error` gives the error its own W. `endog` and `instruments`
+    are as in `iv`, and need moments. `cov` is as in `ols` and never changes an estimate; HAC needs
+    2SLS, with no spatial error. With `missing="drop"`, incomplete regions leave both the table and
+    W.
+    """
+    _check_options("sar", w, method, w_lags, lagged, w_error)
+    design = build(formula, data, w, missing, cov, endog, instruments, w_error)
+    return engine.fit("sar", design, method, lagged=lagged, w_lags=w_lags)
 
 
-OPTIONS = """
-`method` is "ml" (maximum likelihood), "gmm" (2SLS for a lag, Kelejian and Prucha's moments for
-an error, GS2SLS for both), "gmm_het" (the same, robust to unequal variances) or "best_iv" (Lee's
-estimator, for a model with a lag). `w_lags` is the highest power of W among the instruments.
-`lagged` names the regressors that enter WX, in the models that have it: by default, all but the
-constant. `w_error` gives the error its own W. `endog` and `instruments` are as in `iv`, and need
-moments. `cov` is as in `ols` and never changes an estimate; HAC needs 2SLS, with no spatial error.
-With `missing="drop"`, incomplete regions leave both the table and W.
-"""
+def sem(
+    formula: str,
+    data: pd.DataFrame,
+    w: Weights,
+    *,
+    method: str = "ml",
+    lagged: Names = None,
+    w_error: Weights | None = None,
+    endog: Names = None,
+    instruments: Names = None,
+    w_lags: int = 2,
+    cov: Cov = "classic",
+    missing: str = "raise",
+    weights: str | None = None,
+) -> Fit:
+    """Fit the spatial error model (chapter 07).
+
+    y = X beta + u, with u = lambda W u + e
+    """
+    _check_options("sem", w, method, w_lags, lagged, w_error)
+    design = build(formula, data, w, missing, cov, endog, instruments, w_error, weights)
+    return engine.fit("sem", design, method, lagged=lagged, w_lags=w_lags)
 
 
-def _check_options(name: str, method: str, w_lags: int, lagged: Names, w_error: Any) -> None:
+def sdm(
+    formula: str,
+    data: pd.DataFrame,
+    w: Weights,
+    *,
+    method: str = "ml",
+    lagged: Names = None,
+    w_error: Weights | None = None,
+    endog: Names = None,
+    instruments: Names = None,
+    w_lags: int = 2,
+    cov: Cov = "classic",
+    missing: str = "raise",
+) -> Fit:
+    """Fit the spatial Durbin model (chapter 08).
+
+    y = rho W y + X beta + W X theta + e
+    """
+    _check_options("sdm", w, method, w_lags, lagged, w_error)
+    design = build(formula, data, w, missing, cov, endog, instruments, w_error)
+    return engine.fit("sdm", design, method, lagged=lagged, w_lags=w_lags)
+
+
+def sdem(
+    formula: str,
+    data: pd.DataFrame,
+    w: Weights,
+    *,
+    method: str = "ml",
+    lagged: Names = None,
+    w_error: Weights | None = None,
+    endog: Names = None,
+    instruments: Names = None,
+    w_lags: int = 2,
+    cov: Cov = "classic",
+    missing: str = "raise",
+    weights: str | None = None,
+) -> Fit:
+    """Fit the spatial Durbin error model (chapter 08).
+
+    y = X beta + W X theta + u, with u = lambda W u + e
+    """
+    _check_options("sdem", w, method, w_lags, lagged, w_error)
+    design = build(formula, data, w, missing, cov, endog, instruments, w_error, weights)
+    return engine.fit("sdem", design, method, lagged=lagged, w_lags=w_lags)
+
+
+def sarar(
+    formula: str,
+    data: pd.DataFrame,
+    w: Weights,
+    *,
+    method: str = "ml",
+    lagged: Names = None,
+    w_error: Weights | None = None,
+    endog: Names = None,
+    instruments: Names = None,
+    w_lags: int = 2,
+    cov: Cov = "classic",
+    missing: str = "raise",
+) -> Fit:
+    """Fit the spatial lag and error model (chapter 08).
+
+    y = rho W y + X beta + u, with u = lambda W u + e
+    """
+    _check_options("sarar", w, method, w_lags, lagged, w_error)
+    design = build(formula, data, w, missing, cov, endog, instruments, w_error)
+    return engine.fit("sarar", design, method, lagged=lagged, w_lags=w_lags)
+
+
+def gns(
+    formula: str,
+    data: pd.DataFrame,
+    w: Weights,
+    *,
+    method: str = "ml",
+    lagged: Names = None,
+    w_error: Weights | None = None,
+    endog: Names = None,
+    instruments: Names = None,
+    w_lags: int = 2,
+    cov: Cov = "classic",
+    missing: str = "raise",
+) -> Fit:
+    """Fit the general nesting model (chapter 08).
+
+    y = rho W y + X beta + W X theta + u, with u = lambda W u + e
+    """
+    _check_options("gns", w, method, w_lags, lagged, w_error)
+    design = build(formula, data, w, missing, cov, endog, instruments, w_error)
+    return engine.fit("gns", design, method, lagged=lagged, w_lags=w_lags)
+
+
+def _check_options(
+    name: str, w: Any, method: str, w_lags: int, lagged: Names, w_error: Any
+) -> None:
     """Refuse an option that this model would have to ignore."""
     terms = MODELS[name]
     check_choice("method", method, ["ml", "gmm", "gmm_het", "best_iv"])
     check_integer("w_lags", w_lags)
+    check_weights(w)
     if method == "best_iv" and not terms.lag:
         raise InputError(f"sl.{name} has no Wy to find the best instrument for. Use 'gmm'.")
     if w_lags != 2 and not (terms.lag and method != "ml"):
@@ -138,38 +264,3 @@ def _check_options(name: str, method: str, w_lags: int, lagged: Names, w_error: 
             f"sl.{name} has use for one W only, so w_error= does not apply. Pass that W as "
             "w, or use sl.sarar, sl.sdem or sl.gns."
         )
-
-
-def _model(name: str, equation: str) -> SpatialModel:
-    def model(
-        formula: str,
-        data: pd.DataFrame,
-        w: Weights,
-        *,
-        method: str = "ml",
-        lagged: Names = None,
-        w_error: Weights | None = None,
-        endog: Names = None,
-        instruments: Names = None,
-        w_lags: int = 2,
-        cov: str | Weights = "classic",
-        missing: str = "raise",
-    ) -> Fit:
-        _check_options(name, method, w_lags, lagged, w_error)
-        extras: Any = {"w_error": w_error, "endog": endog, "instruments": instruments}
-        design = designs.build(formula, data, check_weights(w), missing, cov=cov, **extras)
-        if design.endog and not method.startswith("gmm"):
-            raise InputError(f"method={method!r} takes X as exogenous. For endog=, use 'gmm'.")
-        return estimate(name, design, method, lagged=lagged, w_lags=w_lags, cov=cov)
-
-    model.__name__ = model.__qualname__ = name
-    model.__doc__ = f"{MODELS[name].title}: {equation}.\n{OPTIONS}"
-    return model
-
-
-sar = _model("sar", "y = rho W y + X beta + e (chapter 06)")
-sem = _model("sem", "y = X beta + u, with u = lambda W u + e (chapter 07)")
-sdm = _model("sdm", "y = rho W y + X beta + W X theta + e (chapter 08)")
-sdem = _model("sdem", "y = X beta + W X theta + u, with u = lambda W u + e (chapter 08)")
-sarar = _model("sarar", "y = rho W y + X beta + u, with u = lambda W u + e (chapter 08)")
-gns = _model("gns", "y = rho W y + X beta + W X theta + u, with u = lambda W u + e (chapter 08)")

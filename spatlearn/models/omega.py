@@ -1,4 +1,4 @@
-"""Read the error covariance that a user gives to GLS."""
+"""Read the error covariance that a user gives to GLS, or implies by observation weights."""
 
 from typing import Any
 
@@ -10,6 +10,18 @@ from spatlearn.core import labels
 from spatlearn.core.arrays import Array
 from spatlearn.core.errors import InputError, listing
 from spatlearn.weights.spectrum import check_dense
+
+
+def relative_variances(data: pd.DataFrame, weights: str) -> Array:
+    """Give each row's error variance, which is in proportion to one over its weight."""
+    values = labels.numbers(labels.column(data, weights), repr(weights))
+    if (values <= 0).any():
+        raise InputError(
+            f"Observation weights must be above zero, unlike {weights!r} for "
+            f"{listing(data.index[values <= 0])}. Correct them, or make them missing and pass "
+            "missing='drop'."
+        )
+    return 1 / values
 
 
 def error_covariance(omega: Any, data: pd.DataFrame, kept: pd.Index) -> Array:

@@ -1,24 +1,30 @@
 """`sl.panel`."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spatlearn.core.errors import InputError, check_choice, warn
-from spatlearn.data.panel_layout import arrange, by_unit_kernel, repeated
-from spatlearn.estimators.estimate import Estimate
-from spatlearn.estimators.instrumental import instruments
-from spatlearn.estimators.panel import random_moments
+from spatlearn.core.errors import InputError, check_choice, listing, warn
+from spatlearn.data.panel_layout import arrange
+from spatlearn.estimators.covariance import Correlated
+from spatlearn.estimators.estimate import NORMAL, Estimate, Likelihood
+from spatlearn.estimators.least_squares import normal_loglik
 from spatlearn.estimators.panel.random_ml import random_effects
+from spatlearn.estimators.panel.random_moments import kkp, variance_components
+from spatlearn.estimators.panel.transforms import absorbed, quasi_demeaned
 from spatlearn.models import design as designs
-from spatlearn.models.design import Design, Names
-from spatlearn.models.validity import voice_doubts
-from spatlearn.results.fixed_effects import fixed_effects, without_constant
+from spatlearn.models import engine
+from spatlearn.models.design import Names
+from spatlearn.models.instruments import instruments
+from spatlearn.models.standard_errors import Cov
 from spatlearn.results.panel import EFFECTS, PanelFit
-from spatlearn.results.terms import MODELS
+from spatlearn.results.specification import Design
+from spatlearn.results.terms import MODELS, Terms
+from spatlearn.results.validity import cautions
+from spatlearn.results.within import without_effects
 from spatlearn.weights.matrix import Weights
+from spatlearn.weights.operator import can_centre
 
 
 def panel(
@@ -32,7 +38,7 @@ def panel(
     effects: str | None = None,
     method: str = "ml",
     lagged: Names = None,
-    cov: str = "classic",
+    cov: Cov = "classic",
 ) -> PanelFit:
     """Fit a model to a balanced long table, with one row for each `unit` and `time`.
 
@@ -40,42 +46,50 @@ def panel(
     spatially correlated too. `effects` is "unit" (the default), "time", "twoway", "random" (the
     default for "kkp") or "pooled". `method` is "ml" or "gmm"; with no spatial parameter and no
     random effects, both are least squares. Fixed effects always get Lee and Yu's correction.
-    `cov="cluster"` allows any correlation over time within a unit, after least squares or 2SLS.
+    `cov="cluster"` allows any correlation over time within a unit. See also `sl.cov`.
     """
     check_choice("model", model, ["ols", "slx", "sar", "sem", "sdm", "sdem", "kkp"])
     effects = ("random" if model == "kkp" else "unit") if effects is None else effects
     check_choice("effects", effects, EFFECTS)
     check_choice("method", method, ["ml", "gmm"])
-    check_choice("cov", cov, ["classic", "cluster"])
     terms = MODELS[model]
     method = method if terms.spatial_names or effects == "random" else "ols"
-    _check_options(model, effects, method, cov, w is not None, lagged is not None)
+    _check_options(model, effects, method, w is not None, lagged is not None)
     layout = arrange(data, unit, time)
     T, n = layout.shape
     if min(T, n) < 2:
         raise InputError("A panel needs two or more units and periods. Use sl.ols or sl.sar.")
     w = None if w is None else layout.weights(w)
-    design = designs.build(formula, layout.stacked(data), None, None)
-    design = replace(design, w=w and repeated(w, T))
+    design = designs.build(formula, layout.stacked(data), None, None, cov, layout=layout)
+    design = replace(design, w=w, effects=effects)
+    return fit(
+        model,
+        design if effects in ("pooled", "random") else _without_constant(design),
+        method,
+        lagged=lagged,
+    )
+
+
+def fit(model: str, design: Design, method: str, *, lagged: Names = None) -> PanelFit:
+    """Fit one of the linear family to a panel."""
+    terms = MODELS[model]
     if terms.durbin:
         design = replace(design, lagged=designs.choose_lags(design, lagged))
-    kernel = by_unit_kernel(T, n) if cov == "cluster" else cov
-    if effects == "random":
-        found = _random(design, w, T, model, method, kernel)
+    if design.effects == "random":
+        found = _random_effects(model, design, method)
     else:
-        design = design if effects == "pooled" else without_constant(design, T, effects)
-        found = fixed_effects(design, w, T, effects, terms, method, cov)
-    doubts = voice_doubts(found, design, method)
-    if found.working.get("phi") == 0:
-        doubts.append(
+        found = _fixed_effects(terms, design, method)
+    notes = cautions(found, design, method)
+    if found.variances.get("phi") == 0:
+        notes.append(
             "The variance of the unit effects is estimated at its bound, zero, so this is the "
             "pooled model. Use effects='pooled'."
         )
-        warn(doubts[-1])
-    return PanelFit(model, method, cov, design, found, doubts, effects=effects, layout=layout, w=w)
+        warn(notes[-1])
+    return PanelFit(model, method, design, found, notes)
 
 
-def _check_options(model: str, effects: str, method: str, cov: str, w: bool, lagged: bool) -> None:
+def _check_options(model: str, effects: str, method: str, w: bool, lagged: bool) -> None:
     terms = MODELS[model]
     problems = {
         "model='ols' makes no use of W. Leave it out, or choose a model= such as 'sar'. To test "
@@ -87,24 +101,65 @@ def _check_options(model: str, effects: str, method: str, cov: str, w: bool, lag
         ),
         "With random effects, moments fit only the error model called 'kkp'. Use that, or "
         "method='ml'.": (effects, method) == ("random", "gmm") and terms.error and model != "kkp",
-        "cov='cluster' needs least squares or 2SLS: method='gmm', and no spatial error.": (
-            cov == "cluster" and (terms.error or method == "ml")
-        ),
     }
     for message, arises in problems.items():
         if arises:
             raise InputError(message)
 
 
-def _random(
-    design: Design, w: Weights | None, T: int, model: str, method: str, cov: Any
-) -> Estimate:
-    y, Z, lag = design.y, design.Z, MODELS[model].lag
-    designs.check(design, MODELS[model].spatial_names)
+def _without_constant(design: Design) -> Design:
+    """Drop the intercept, which fixed effects contain."""
+    if design.x_names[0] != "Intercept":
+        return design
+    if len(design.x_names) == 1:
+        raise InputError("With fixed effects the formula needs at least one regressor.")
+    return replace(design, X=design.X[:, 1:], x_names=design.x_names[1:])
+
+
+def _fixed_effects(terms: Terms, design: Design, method: str) -> Estimate:
+    """Take the effects out, fit what is left as a cross-section, and drop any time dummies."""
+    effects, names = str(design.effects), np.array([design.y_name, *design.z_names])
+    gone = absorbed(np.column_stack([design.y, design.Z]), design.periods, effects)
+    if effects != "pooled" and gone.any():
+        how = {"unit": "from unit to unit", "time": "from period to period"}
+        raise InputError(
+            f"{listing(names[gone])} varies only {how.get(effects, 'by unit or by period')}, so "
+            "the fixed effects absorb it. Leave it out, or choose other effects=."
+        )
+    flat = without_effects(design, centre=method == "ml" and can_centre(design.weights))
+    found, dummies = (
+        engine.estimate(terms, flat, method),
+        len(design.x_names) + np.arange(flat.nuisance),
+    )
+    if found.likelihood and effects != "pooled":
+        llf, of = found.likelihood.value, f"{NORMAL} without its {EFFECTS[effects]}"
+        if method == "ols":  # that of the contrasts, as for a spatial model
+            rss = found.variances["sigma2"] * (len(flat.y) - len(found.beta))
+            llf = normal_loglik(rss, len(flat.y) - flat.nuisance)
+        elif flat.nuisance:  # this one counts the periods' means, so it compares with no other
+            of = f"{NORMAL} with {EFFECTS[effects]}, the time effects estimated"
+        found = replace(found, likelihood=Likelihood(llf, of))
+    V = np.delete(np.delete(found.cov, dummies, axis=0), dummies, axis=1)
+    return replace(found, beta=np.delete(found.beta, dummies), cov=V)
+
+
+def _random_effects(model: str, design: Design, method: str) -> Estimate:
+    y, Z, T, terms = design.y, design.Z, design.periods, MODELS[model]
+    designs.check(design, terms.spatial_names)
     if method == "ml":
-        return random_effects(y, Z, w, T, model)
-    if w is not None and model == "kkp":
-        return random_moments.kkp(y, Z, w, T)
-    H = instruments(design, lag, 2)
-    Z = np.column_stack([Z, design.weights.sparse @ y]) if lag else Z
-    return random_moments.error_components(y, Z, H, T, lag, cov)
+        if isinstance(design.cov, Correlated):
+            other = "model='kkp' with method='gmm'" if terms.error else "method='gmm'"
+            raise InputError(
+                f"Random effects by maximum likelihood have classic standard errors only. Use "
+                f"{other}, or effects='unit'."
+            )
+        return random_effects(
+            y, Z, design.w, T, lag=terms.lag, error=terms.error, kkp=model == "kkp"
+        )
+    if model == "kkp":
+        return kkp(y, Z, design.weights, T, design.cov)
+    regressors = np.column_stack([Z, design.W @ y]) if terms.lag else Z
+    variances = variance_components(y, regressors, instruments(design, terms.lag, 2), T)
+    y, X = (quasi_demeaned(v, T, variances["phi"]) for v in (y, design.X))
+    found = engine.estimate(terms, replace(design, y=y, X=X), method)
+    return replace(found, variances=variances, likelihood=None)

@@ -12,9 +12,10 @@ import pandas as pd
 from spatlearn.core import labels
 from spatlearn.core.arrays import independent_columns, spans
 from spatlearn.core.errors import InputError
+from spatlearn.estimators.estimate import Estimate
 from spatlearn.estimators.least_squares import ordinary_least_squares
 from spatlearn.models import design as designs
-from spatlearn.results.no_determinant import ShortcutFit
+from spatlearn.results.unilateral import UnilateralFit
 from spatlearn.weights.matrix import Weights, check_linked, check_weights, from_links
 
 FIRST = "no earlier neighbour"
@@ -22,7 +23,7 @@ FIRST = "no earlier neighbour"
 
 def unilateral(
     formula: str, data: pd.DataFrame, w: Weights, *, order: Any = None, missing: str = "raise"
-) -> "UnilateralFit":
+) -> UnilateralFit:
     """Regress y on X and on the lag of y over earlier neighbours only.
 
     `order` is a column's name, or numbers by id, that rise from first to last; ties, and the
@@ -55,35 +56,9 @@ def unilateral(
     Z = np.column_stack([design.X, earlier.sparse @ design.y])
     if spans(design.X, Z):
         raise InputError("The earlier neighbours' y is collinear with X. Choose another order=.")
-    found = ordinary_least_squares(design.y, Z, "classic")
+    found = ordinary_least_squares(design.y, Z)
     share = 1 - Z.shape[1] / len(Z)  # maximum likelihood divides by n
-    found = replace(found, cov=share * found.cov, sigma2=share * found.sigma2)
-    return UnilateralFit("unilateral", design, found, "rho")
-
-
-class UnilateralFit(ShortcutFit):
-    """A one-sided lag model. Its `w` holds the links that were kept."""
-
-    @property
-    def rho(self) -> float:
-        """The coefficient of the earlier neighbours' y."""
-        return float(self.estimate.beta[-1])
-
-    @property
-    def resid(self) -> pd.Series:
-        """y - rho W y - X beta."""
-        return super().resid - self.rho * (self.design.weights.sparse @ self.design.y)
-
-    def impacts(self) -> pd.DataFrame:
-        """Refuse: spillovers that run one way are a device for computing, not a claim."""
-        raise InputError(
-            "A unilateral model's spillovers depend on the order chosen, so they are not "
-            "impacts. Use sl.sar or sl.mess, which fit maps of any size."
-        )
-
-    def _account(self) -> tuple[str, str]:
-        return (
-            r"y = \rho W_1y + X\beta + \varepsilon",
-            "$W_1$ keeps only the links to earlier regions. With no feedback, the lag is "
-            "uncorrelated with the error, and least squares is maximum likelihood.",
-        )
+    variances = {"sigma2": share * found.variances["sigma2"]}
+    beta, rho = found.beta[:-1], float(found.beta[-1])
+    found = Estimate(beta, share * found.cov, {"rho": rho}, variances, found.likelihood)
+    return UnilateralFit("unilateral", "ml", design, found)

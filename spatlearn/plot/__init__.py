@@ -2,7 +2,7 @@
 
 from spatlearn.plot.charts import kernels, matrix, moran_scatter, permutations, scatter
 from spatlearn.plot.family import nesting
-from spatlearn.plot.fits import coefficients, impacts, likelihood, sensitivity
+from spatlearn.plot.fits import coefficients, impact_curve, impacts, likelihood, sensitivity
 from spatlearn.plot.local import bandwidth_search, local_coefficient
 from spatlearn.plot.maps import choropleth, clusters, neighbors
 from spatlearn.plot.style import BLUE, GREEN, GREY, ORANGE, use_style
@@ -20,6 +20,7 @@ __all__ = [
     "clusters",
     "coefficients",
     "decision_tree",
+    "impact_curve",
     "impacts",
     "kernels",
     "likelihood",

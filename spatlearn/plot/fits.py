@@ -12,15 +12,17 @@ from spatlearn.core.errors import InputError, check_choice, suggest
 from spatlearn.core.hypothesis import critical_value
 from spatlearn.core.labels import column
 from spatlearn.estimators.likelihood import filtered
-from spatlearn.models.design import check_regressor
 from spatlearn.plot.style import BLUE, GREEN, GREY, INK, ORANGE, axes, literal
+from spatlearn.results import impacts as tables
+from spatlearn.results.effects import KINDS
 from spatlearn.results.fitted import Fitted
-from spatlearn.results.impacts import KINDS
-from spatlearn.results.linear import Fit, check_fit, check_fitted
+from spatlearn.results.result import check_fitted, check_result
+from spatlearn.results.variables import At, depends_on, moves, shared
 from spatlearn.weights.logdet.interpolation import tabulated
 from spatlearn.weights.logdet.jacobian import jacobian
-from spatlearn.weights.logdet.search import Curve, allowed, maximise
+from spatlearn.weights.logdet.search import Curve, LogDet, maximise
 from spatlearn.weights.matrix import Weights
+from spatlearn.weights.operator import SpatialOperator
 
 CHI2_95 = 3.841458820694124  # values within half of this of the peak pass the LR test at 5%
 
@@ -32,19 +34,67 @@ def _intervals(ax: Axes, names: Sequence[str], label: str) -> Axes:
     return ax
 
 
-def impacts(fit: Fitted, names: Sequence[str] | None = None, *, ax: Axes | None = None) -> Axes:
+def impacts(
+    fit: Fitted,
+    names: Sequence[str] | None = None,
+    *,
+    by: str = "term",
+    at: At = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the direct, indirect and total impacts of all regressors, or of those named."""
-    table = check_fitted(fit).impacts()
-    names = list(table.index) if names is None else [names] if isinstance(names, str) else names
-    for name in names:
-        check_regressor(name, table.index)
-    table, ax = table.loc[list(names)], axes(ax, (6.4, 1.6 + 0.7 * len(names)))
+    rows = moves(check_result(fit).design, by, at, [names] if isinstance(names, str) else names)
+    table, names = tables.impacts(fit.impact_map(rows)), [move.label for move in rows]
+    ax = axes(ax, (6.4, 1.6 + 0.7 * len(names)))
     for i, (kind, colour) in enumerate(zip(KINDS, [BLUE, ORANGE, GREEN], strict=True)):
         margin = critical_value(0.05, fit.student_df) * table[f"{kind}_se"]
-        rows = np.arange(len(names)) + 0.22 * (i - 1)
-        ax.errorbar(table[kind], rows, xerr=margin, fmt="osD"[i], color=colour, label=kind)
+        heights = np.arange(len(names)) + 0.22 * (i - 1)
+        ax.errorbar(table[kind], heights, xerr=margin, fmt="osD"[i], color=colour, label=kind)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return _intervals(ax, names, f"change in {literal(fit.design.y_name)} per unit")
+
+
+def impact_curve(
+    fit: Fitted,
+    name: str,
+    against: str | None = None,
+    *,
+    kind: str | Sequence[str] = "total",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a variable's impact against a variable that it depends on, with a 95% band."""
+    design, kinds = check_result(fit).design, [kind] if isinstance(kind, str) else list(kind)
+    for one in kinds:
+        check_choice("kind", one, KINDS)
+    against = against or depends_on(design, name)
+    observed = column(design.table, against)
+    values = observed.drop_duplicates().sort_values().tolist()
+    if is_curve := observed.dtype.kind in "iuf" and len(values) > 5:
+        values = np.linspace(values[0], values[-1], 41).tolist()
+    table = tables.impacts(fit.impact_map(moves(design, "variable", {against: values}, [name])))
+    ax, x = axes(ax), values if is_curve else np.arange(len(values))
+    for i, one in enumerate(kinds):
+        y, margin = table[one], critical_value(0.05, fit.student_df) * table[f"{one}_se"]
+        j = KINDS.index(one)
+        colour = [BLUE, ORANGE, GREEN][j] if len(kinds) > 1 else BLUE
+        if is_curve:
+            ax.plot(x, y, ["-", "--", "-."][j if len(kinds) > 1 else 0], color=colour, label=one)
+            ax.fill_between(x, y - margin, y + margin, color=colour, alpha=0.15, linewidth=0)
+        else:
+            shift = 0.12 * (i - (len(kinds) - 1) / 2)
+            ax.errorbar(np.add(x, shift), y, margin, fmt="osD"[j], color=colour, label=one)
+    if is_curve:  # a rug shows where the data are
+        rug = np.unique(np.quantile(observed, np.linspace(0, 1, min(len(observed), 200))))
+        ax.plot(rug, 0 * rug + 0.02, "|", color=GREY, ms=7, transform=ax.get_xaxis_transform())
+    else:
+        ax.set_xticks(x, [literal(value) for value in values])
+        ax.set_xlim(-0.5, len(values) - 0.5)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    if len(kinds) > 1:
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+    what = f"{kinds[0]} impact" if len(kinds) == 1 else "impact"
+    ax.set(xlabel=literal(against), ylabel=f"{what} of {literal(name)}, with 95% interval")
+    return ax
 
 
 def coefficients(fits: Mapping[str, Fitted], name: str, *, ax: Axes | None = None) -> Axes:
@@ -54,7 +104,8 @@ def coefficients(fits: Mapping[str, Fitted], name: str, *, ax: Axes | None = Non
     for title, fit in fits.items():
         values, se = check_fitted(fit).params, fit.bse
         if kind in KINDS and regressor:
-            table = fit.impacts().rename(index=f"{kind}:{{}}".format)
+            by = "variable" if regressor in shared(fit.design) else "term"
+            table = fit.impacts(by=by).rename(index=f"{kind}:{{}}".format)
             values, se = table[kind], table[f"{kind}_se"]
         if name not in values:
             raise InputError(f"The fit {title!r} has no {name!r}. {suggest(name, values.index)}")
@@ -108,41 +159,42 @@ def trial_values(w: Weights, count: int = 200) -> Array:
     return np.linspace(max(low, -high), high, count + 2)[1:-1]
 
 
-def _logdet(w: Weights, estimate: float) -> Curve:
-    logdet = jacobian(w).logdet
-    return logdet if w.spectrum.is_small else tabulated(logdet, w, estimate)
+def _logdet(W: SpatialOperator, estimate: float) -> Curve:
+    exact = jacobian(W.w).logdet
+    logdet = exact if W.w.spectrum.is_small else tabulated(exact, W.w, estimate)
+    return W.logdet(LogDet(lambda rho: W.periods * logdet(rho), W.limits))
 
 
-def likelihood(fit: Fit, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
+def likelihood(fit: Fitted, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
     """Draw the log-likelihood against "rho" or "lambda", with all else at its best.
 
     The band marks the values that a likelihood ratio test at 5% would not reject.
     """
-    if check_fit(fit).method != "ml":
+    design = check_result(fit).as_estimated()
+    if fit.method != "ml":
         raise InputError("This plot needs a spatial model fitted with method='ml'.")
     names = fit.terms.spatial_names
     parameter = parameter or names[0]
     check_choice("parameter", parameter, names)
-    y, Z, w, m = fit.design.y, fit.design.Z, fit.design.weights, fit.design.error_weights
-
-    in_rho = filtered(y, Z, w, m)
-    ln_A = _logdet(w, fit.rho) if fit.terms.lag else lambda rho: 0.0
-    ln_B = _logdet(m, fit.lam) if fit.terms.error else lambda lam: 0.0
+    W, M = design.W, design.M
+    in_rho = filtered(design.whiten(design.y), design.whiten(design.Z), W, M)
+    ln_A = _logdet(W, fit.rho) if fit.terms.lag else lambda rho: 0.0
+    ln_B = _logdet(M, fit.lam) if fit.terms.error else lambda lam: 0.0
 
     def height(value: float) -> float:
         if parameter == "lambda":
             loglik = in_rho(value, ln_A)
-            return loglik(maximise(loglik, allowed(w)) if fit.terms.lag else 0) + ln_B(value)
+            return loglik(maximise(loglik, W.limits) if fit.terms.lag else 0) + ln_B(value)
 
         def in_lambda(lam: float) -> float:
             return in_rho(lam, ln_A)(value) + ln_B(lam)
 
-        return in_lambda(maximise(in_lambda, allowed(m)) if fit.terms.error else 0)
+        return in_lambda(maximise(in_lambda, M.limits) if fit.terms.error else 0)
 
     best = fit.params[parameter]
-    trials = trial_values(w if parameter == "rho" else m, 200 if len(names) == 1 else 60)
+    trials = trial_values((W if parameter == "rho" else M).w, 200 if len(names) == 1 else 60)
     values = np.sort(np.append(trials, best))
-    heights = np.array([height(value) for value in values])
+    heights = np.array([height(value) for value in values]) + design.whitener[1]
     ax = axes(ax)
     ax.plot(values, heights, color=BLUE)
     inside = heights > fit.llf - CHI2_95 / 2

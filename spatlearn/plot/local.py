@@ -71,7 +71,7 @@ def bandwidth_search(fit: GWRFit, *, ax: Axes | None = None) -> Axes:
         ax.set_ylim(least - 0.15 * height, least + 1.05 * height)
     low, high = scores.index[max(shown[0] - 1, 0)], scores.index[-1]
     pad = max((high / low) ** 0.09, 1.05)
-    unit = fit._local.places.unit
+    unit = fit.places.unit
     label = "k, in neighbours" if fit.k else "bandwidth" + f" ({unit})" * bool(unit)
     ax.set(xscale="log", xlabel=label, ylabel={"cv": "CV score", "aicc": "AICc"}[scores.name])
     ax.set_xlim(low / pad, high * pad)

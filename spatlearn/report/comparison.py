@@ -1,19 +1,22 @@
 """Several fits side by side, in a table fit for a thesis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from spatlearn.core.display import Report, Summarised, number
-from spatlearn.core.errors import InputError, check_integer
+from spatlearn.core.errors import InputError, check_choice, check_integer, warn
 from spatlearn.core.markup import latex_table, markdown_table
-from spatlearn.diagnostics.restrictions import same_response
-from spatlearn.models.design import check_regressor
+from spatlearn.diagnostics.restrictions import same_likelihood, same_response
+from spatlearn.results import impacts as tables
+from spatlearn.results.effects import KINDS
 from spatlearn.results.fitted import Fitted
-from spatlearn.results.impacts import KINDS
-from spatlearn.results.linear import check_fitted
+from spatlearn.results.result import check_fitted
+from spatlearn.results.specification import check_regressor
+from spatlearn.results.variables import At, Move, caution, moves
 
 MEASURES = ["Regions", "Log-likelihood", "AIC", "BIC"]
 STARS = 0.05, 0.01, 0.001
@@ -25,6 +28,8 @@ def compare(
     impacts: bool | str | Sequence[str] = True,
     stars: bool = False,
     digits: int = 4,
+    by: str = "term",
+    at: At = None,
 ) -> "Comparison":
     """Set fits side by side, as in `compare({"OLS": a, "SAR": b})`.
 
@@ -36,14 +41,35 @@ def compare(
         raise InputError("Pass the fits in a dict of names, as in compare({'OLS': a, 'SAR': b}).")
     check_integer("digits", digits)
     fits = {name: check_fitted(fit) for name, fit in fits.items()}
-    known = list(dict.fromkeys(name for fit in fits.values() for name in fit.design.regressors))
-    if isinstance(impacts, bool):
-        spills = any(fit.terms.lag or fit.terms.durbin for fit in fits.values())
-        impacts = known if impacts and spills else []
-    names = [impacts] if isinstance(impacts, str) else list(impacts)
+    check_choice("by", by, ["term", "variable"])
+    spills = any(fit.terms.lag or fit.terms.durbin for fit in fits.values())
+    if impacts is False or (impacts is True and not spills and by == "term" and at is None):
+        return Comparison(fits, {}, [], stars, digits)
+    rows = {title: _moves(fit, by, at, fits.values()) for title, fit in fits.items()}
+    known = list(dict.fromkeys(move.name for found in rows.values() for move in found))
+    names = known if impacts is True else [impacts] if isinstance(impacts, str) else list(impacts)
     for name in names:
         check_regressor(name, known)
-    return Comparison(fits, names, stars, digits)
+    if by == "term" and at is None:
+        for words in dict.fromkeys(caution(fit.design, names) for fit in fits.values()).keys() - {
+            ""
+        }:
+            warn(words)
+    labels = (m.label for name in names for found in rows.values() for m in found if m.name == name)
+    return Comparison(fits, rows, list(dict.fromkeys(labels)), stars, digits)
+
+
+def _moves(fit: Fitted, by: str, at: At, others: Iterable[Fitted]) -> list[Move]:
+    """List a fit's rows of impacts. Holding a variable that only others have changes nothing."""
+    if not fit.design.varying:
+        return []
+    design = fit.design
+    for other in others if isinstance(at, Mapping) else ():
+        for name in [n for n in at or () if n in other.design.table and n not in design.table]:
+            design = replace(
+                design, table=design.table.assign(**{name: other.design.table[name].iloc[0]})
+            )
+    return moves(design, by, at, warns=False)
 
 
 def _unbracketed(name: str) -> str:
@@ -55,9 +81,14 @@ class Comparison(Summarised):
     """Coefficients, impacts and measures of fit, with one column per model."""
 
     def __init__(
-        self, fits: dict[str, Fitted], impacts: list[str], stars: bool, digits: int
+        self,
+        fits: dict[str, Fitted],
+        rows: dict[str, list[Move]],
+        impacts: list[str],
+        stars: bool,
+        digits: int,
     ) -> None:
-        self._fits, self._stars, self._digits = fits, stars, digits
+        self._fits, self._rows, self._stars, self._digits = fits, rows, stars, digits
         names = dict.fromkeys(name for fit in fits.values() for name in fit.params.index)
         self._names = sorted(
             names, key=lambda name: {"rho": 1, "lambda": 2, "alpha": 3, "psi": 4}.get(name, 0)
@@ -71,9 +102,9 @@ class Comparison(Summarised):
     def _column(self, title: str, fit: Fitted) -> np.ndarray:
         rows = pd.concat([fit.params, fit.bse, fit.pvalues], axis=1).reindex(self._names)
         table = pd.DataFrame()
-        if self._impacts and fit.design.varying:
+        if self._impacts and (found := self._rows[title]):
             try:
-                table = fit.impacts()
+                table = tables.impacts(fit.impact_map(found)).set_axis([m.label for m in found])
             except InputError as error:
                 self._no_impacts.append(f"{title} has no impacts here. {error}")
         impacts = np.full((len(self._impacts), 3), np.nan)
@@ -89,7 +120,7 @@ class Comparison(Summarised):
         measures = [
             [
                 fit.nobs,
-                *([np.nan] * 3 if fit.estimate.llf is None else [fit.llf, fit.aic, fit.bic]),
+                *([np.nan] * 3 if fit.estimate.likelihood is None else [fit.llf, fit.aic, fit.bic]),
             ]
             for fit in self._fits.values()
         ]
@@ -112,7 +143,7 @@ class Comparison(Summarised):
             [name, *(f"{v:,.0f}" if name == "Regions" else f"{v:.2f}" * (v == v) for v in values)]
             for name, values in self.to_frame().tail(len(MEASURES)).iterrows()
         ]
-        if any(fit.nobs != len(fit._regions) for fit in self._fits.values()):
+        if any(fit.nobs != len(fit.regions) for fit in self._fits.values()):
             measures[0][0] = "Observations"
         split = 2 * len(self._names)
         return [block for block in (rows[:split], rows[split:], measures) if block]
@@ -130,15 +161,21 @@ class Comparison(Summarised):
         for title, fit in fits.items():
             design = fit.design
             facts = [f"W is {fit.w.description}"] if fit.w is not None else []
+            if design.weighted_by:
+                facts.append(f"Weighted by {design.weighted_by}")
             if design.w_error is not None:
                 facts.append(f"The error's W is {design.w_error.description}")
-            if fit.method_name not in ("least squares", "maximum likelihood"):
+            if fit.method_name not in (
+                "least squares",
+                "weighted least squares",
+                "maximum likelihood",
+            ):
                 facts.append(f"By {_unbracketed(fit.method_name)}")
             if design.Q is not None:
                 suspects = ", ".join(design.x_names[j] for j in design.endog)
                 facts.append(f"Instruments for {suspects}: {', '.join(design.Q)}")
             if fit.cov_type != "classic":
-                facts.append(f"Standard errors are {_unbracketed(fit.cov_name)}")
+                facts.append(f"Standard errors are {_unbracketed(design.cov.words)}")
             for fact in facts:
                 uses.setdefault(fact, []).append(str(title))
         for fact, titles in uses.items():
@@ -151,7 +188,7 @@ class Comparison(Summarised):
         first = next(iter(fits.values()))
         if not all(same_response(first, fit) for fit in fits.values()):
             notes.append("The responses or regions differ, so AIC and BIC cannot be compared.")
-        elif len({fit._likelihood_of for fit in fits.values() if fit.estimate.llf}) > 1:
+        elif not same_likelihood(*fits.values()):
             notes.append("The likelihoods are of different things, so AIC cannot be compared.")
         return " ".join(notes + self._no_impacts)
 

@@ -1,19 +1,22 @@
 """A fitted logit or probit: its probabilities, and its effects on them."""
 
-from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from spatlearn.core.arrays import Array
-from spatlearn.core.display import Report, number
+from spatlearn.core.display import number
 from spatlearn.core.errors import InputError
 from spatlearn.core.working import Step, Working, quoted
 from spatlearn.estimators.probit.latent import Latent
 from spatlearn.estimators.probit.ordinary import LOGIT, PROBIT, Link
-from spatlearn.results.fitted import Fitted
-from spatlearn.results.impacts import OWN, check_regressors, tabulate
+from spatlearn.results.binary_effects import BinaryEffects
+from spatlearn.results.effects import Effects
+from spatlearn.results.fitted import Facts, Fitted
+from spatlearn.results.meaning import readable_impacts, through
 from spatlearn.results.prediction import evaluate, weights_for
+from spatlearn.results.variables import Move
 from spatlearn.weights.matrix import Weights, check_within_bounds
 
 METHODS = {
@@ -39,8 +42,15 @@ SLOPES = (
 class BinaryFit(Fitted):
     """A logit or probit. `model` is "logit", "probit", "sar" or "sem".
 
-    The coefficients belong to a hidden outcome; `impacts()` gives effects on the probability.
+    The coefficients belong to a hidden outcome; `impacts()` gives effects on the probability. By
+    term those are derivatives, for a dummy too. By variable, a dummy is switched on and off.
     """
+
+    INSTEAD: ClassVar = {
+        "moran_test": "Test rho in a spatial probit instead. sl.moran(fit.resid, w) "
+        "describes the residuals, but its p-value is only a guide.",
+        "cross_section": "Test rho in a spatial probit instead, with sl.wald_test.",
+    }
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -65,74 +75,23 @@ class BinaryFit(Fitted):
     @property
     def partial_llf(self) -> float:
         """The sum of the logarithms of the probabilities of the regions' own outcomes."""
-        return self._link.loglik(self.design.y, self._own[0] @ self.estimate.beta)
+        return self._link.loglik(self.design.y, self._index(self.design.X, self.w))
 
     def predict(self, data: pd.DataFrame | None = None, w: Weights | None = None) -> pd.Series:
         """Give the probability that y = 1, for new regressors and a new W if they are given."""
         design = self.design
         if w is not None and self.w is None:
             raise InputError("This fit makes no use of W. Leave out w=.")
-        if data is None and w is None:
-            ids, X = design.ids, self._own[0]
-        else:
-            ids, X = design.ids, design.X
-            if data is not None:
-                X, ids = evaluate(design.x_terms, data), data.index
-            used = self.w and weights_for(self.w, w, pd.DataFrame(index=ids))
-            X, _ = self._index(X, used, self.rho + self.lam)
-        p = np.exp(self._link.log_F(X @ self.estimate.beta))
-        return pd.Series(p, ids, name=f"P({design.y_name})")
+        ids, X = design.ids, design.X
+        if data is not None:
+            X, ids = evaluate(design.x_terms, data), data.index
+        a = self._index(X, self.w and weights_for(self.w, w, pd.DataFrame(index=ids)))
+        return pd.Series(np.exp(self._link.log_F(a)), ids, name=f"P({design.y_name})")
 
-    def impacts(self) -> pd.DataFrame:
-        """Give each regressor's average marginal effects on the probability that y = 1.
-
-        They are derivatives, for a dummy too: to switch one on and off, use `predict`.
-        """
-        design, beta = self.design, self.estimate.beta
-        check_regressors(design)
-
-        def effects(beta: Array, index: tuple[Array, Array]) -> Array:
-            density = np.exp(self._link.log_f(index[0] @ beta))
-            return np.outer(beta, density @ index[1] / self.nobs)
-
-        steps = np.diag(1e-5 / np.sqrt((self._own[0] ** 2).mean(axis=0)))
-        slopes = [
-            (effects(beta + h, self._own) - effects(beta - h, self._own)) / (2 * h.sum())
-            for h in steps
-        ]
-        if self.w is not None:
-            h = 1e-5 / (self.w.spectrum.largest or 1)
-            up, down = (self._index(design.X, self.w, self.rho + self.lam + s) for s in (h, -h))
-            slopes.append((effects(beta, up) - effects(beta, down)) / (2 * h))
-        variances = np.einsum("ajk,ab,bjk->jk", slopes, self.estimate.cov, slopes)
-        values, se = effects(beta, self._own) + 0.0, np.sqrt(variances)
-        found = {design.x_names[j]: (values[j], se[j]) for j in design.varying}
-        scale = values[np.abs(beta).argmax()] / beta[np.abs(beta).argmax()]
-        step = (
-            "From coefficient to probability",
-            "A regressor moves each region's index, and the density at that index turns the move "
-            "into one of probability. Averaged over regions, a coefficient is multiplied by",
-            *zip([r"\text{direct}", r"\text{indirect}", r"\text{total}"], scale, strict=True),
-        )
-        return tabulate(found, None, [step], ["These are changes in the probability that y = 1."])
-
-    def summary(self) -> Report:
-        """Lay out the fit as a table."""
-        ones = int(self.design.y.sum())
-        facts = [("Formula", self.formula), ("Regions", self.design.size_in_words)]
-        facts.append(("With y = 1", f"{ones:,}"))
-        notes = [*self._doubts, "Coefficients are not changes in probability: see .impacts()."]
-        if self.w is None:
-            title = self.terms.title
-            facts.append(
-                ("Log-likelihood", f"{self.llf:.2f} (AIC {self.aic:.2f}, BIC {self.bic:.2f})")
-            )
-        else:
-            title = f"Spatial {'lag' if self.terms.lag else 'error'} probit"
-            draws = f" ({self.estimate.working['draws']:,} simulated maps)"
-            facts += [("W", self.w.description), ("Standard errors", self.cov_name + draws)]
-        table = self._coefficient_table
-        return Report(f"{title}, by {self.method_name}", facts, table, notes)
+    def impact_map(self, moves: list[Move]) -> Effects:
+        """Give the map from this model's parameters to the impacts of these moves."""
+        self._check(self.w)
+        return BinaryEffects(self, self._link, moves)
 
     def explain(self) -> Working:
         """Show the steps of this estimate with its own numbers, and what the result means."""
@@ -161,23 +120,28 @@ class BinaryFit(Fitted):
             how = HOW["pairs" if error and self.method == "ml" else self.method]
             steps.append(("The estimate", how, *found))
             source = "Maps drawn from the fitted model show how much the estimating equations vary."
-        steps.append(("Standard errors", f"{source} They are: {self._errors_in_words}."))
+        steps.append(("Standard errors", f"{source} They are: {self.errors_in_words}."))
         try:
-            words = " ".join(self._in_words(*row) for row in self.impacts().iterrows())
+            words = " ".join(self._in_words(*row) for row in readable_impacts(self))
             words = f"{SLOPES} {words}"
         except InputError as reason:
             words = str(reason)
-        return Working([*steps, ("What it means", " ".join([words, *self._doubts]))])
+        return Working([*steps, ("What it means", " ".join([words, *self.cautions]))])
 
-    def _in_words(self, name: str, slopes: pd.Series) -> str:
+    def _in_words(self, move: Move, slopes: pd.Series) -> str:
         """Read a regressor's marginal effects aloud, over a step small enough for a slope."""
-        x = self.design.X[:, self.design.x_names.index(name)]
-        words = f"The probability has a slope of {number(slopes['direct'])} in {quoted(name)}"
+        name, table = move.name, self.design.table
+        elsewhere = f" ({number(slopes['indirect'])} summed over the other regions)"
+        words = f"{number(slopes['direct'])}{elsewhere if self.terms.lag else ''}"
+        if move.base is not None:
+            return f"A switch from the base to {quoted(name)} changes the probability by {words}."
+        x = table[name].to_numpy(float) if name in table else self.design.X[:, move.columns[0]]
+        words = through(self, move)
+        words += f"The probability has a slope of {number(slopes['direct'])} in {quoted(name)}"
         if np.isin(x, [0, 1]).all():
-            elsewhere = f" ({number(slopes['indirect'])} summed over the other regions)"
             return (
                 f"{words}{elsewhere if self.terms.lag else ''}. That only approximates a switch "
-                "from 0 to 1: for the switch itself, compare two predictions."
+                "from 0 to 1: for the switch itself, use .impacts(by='variable')."
             )
         # A round step, no more than the regressor's spread, that moves no more than 10 points.
         steepest = max(abs(slopes["direct"]), abs(slopes["total"]))
@@ -194,30 +158,34 @@ class BinaryFit(Fitted):
     def _link(self) -> Link:
         return LOGIT if self.model == "logit" else PROBIT
 
-    def _index(self, X: Array, w: Weights | None, rho: float) -> tuple[Array, Array]:
-        """Give the matrix that turns beta into the index, and each region's reach."""
-        if w is None:
-            return X, np.tile(OWN, (len(X), 1))
-        consequence = "The model then gives no probabilities and no impacts. Try method='ml'."
-        check_within_bounds(w, self.terms.spatial_names[0], rho, consequence)
-        latent = Latent(X, w, rho, self.terms.lag)
-        return latent.X, latent.reach()
+    def _check(self, w: Weights | None) -> None:
+        for name, value in self.estimate.spatial.items() if w else ():
+            consequence = "The model then gives no probabilities and no impacts. Try method='ml'."
+            check_within_bounds(w or self.design.weights, name, value, consequence)
 
-    @cached_property
-    def _own(self) -> tuple[Array, Array]:
-        return self._index(self.design.X, self.w, self.rho + self.lam)
+    def _index(self, X: Array, w: Weights | None) -> Array:
+        self._check(w)
+        scaled = X if w is None else Latent(X, w, self.rho + self.lam, self.terms.lag).X
+        return scaled @ self.estimate.beta
 
     @property
-    def _parameters(self) -> int:
-        return len(self._names)
-
-    @property
-    def _likelihood_of(self) -> str:
-        return "a binary y"
+    def in_words(self) -> str:
+        return f"this {self._title.lower()}"
 
     @property
     def method_name(self) -> str:
         return "maximum likelihood" if self.w is None else METHODS[self.method]
+
+    @property
+    def _title(self) -> str:
+        spatial = f"Spatial {'lag' if self.terms.lag else 'error'} probit"
+        return self.terms.title if self.w is None else spatial
+
+    def _facts_of_data(self) -> Facts:
+        return [*super()._facts_of_data(), ("With y = 1", f"{int(self.design.y.sum()):,}")]
+
+    def _reminders(self) -> list[str]:
+        return ["Coefficients are not changes in probability: see .impacts()."]
 
 
 def _points(change: float) -> str:

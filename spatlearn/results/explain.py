@@ -1,27 +1,21 @@
 """`Fit.explain()`: the steps of one estimate, with its own numbers in them."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from spatlearn.core.arrays import inverse_cross_product, residuals
-from spatlearn.core.display import number, pvalue
+from spatlearn.core.display import number
 from spatlearn.core.errors import count
 from spatlearn.core.working import Working, quoted, tex_number
 from spatlearn.estimators.least_squares import normal_loglik
+from spatlearn.results.cross_section import CrossSection
+from spatlearn.results.meaning import meaning
 from spatlearn.weights.logdet.jacobian import jacobian
-
-if TYPE_CHECKING:
-    from spatlearn.results.fitted import LinearFit
-    from spatlearn.results.linear import Fit
 
 FEW_REGIONS = 8  # up to here, matrices with a row per region are written out
 FEW_COLUMNS = 5
 
 
-def explain(fit: Fit) -> Working:
+def explain(fit: CrossSection) -> Working:
     """Work through the model, the estimate, the standard errors and the meaning."""
     out = Working()
     _model(fit, out)
@@ -31,26 +25,30 @@ def explain(fit: Fit) -> Working:
     return out
 
 
-def _small(fit: Fit) -> bool:
+def _small(fit: CrossSection) -> bool:
     return fit.nobs <= FEW_REGIONS and len(fit.design.z_names) <= FEW_COLUMNS
 
 
-def _symbols(fit: Fit) -> tuple[str, str]:
+def _symbols(fit: CrossSection) -> tuple[str, str]:
     """Name the regressors and their coefficients as chapter 05 does."""
     return ("Z", r"\hat\delta") if fit.terms.durbin else ("X", r"\hat\beta")
 
 
-def _error_symbol(fit: Fit) -> str:
+def _error_symbol(fit: CrossSection) -> str:
     return "W" if fit.design.w_error is None else "M"
 
 
-def _model(fit: Fit, out: Working) -> None:
+def _model(fit: CrossSection, out: Working) -> None:
     design, terms = fit.design, fit.terms
     words = f"The response is {quoted(design.y_name)}, in {count(fit.nobs, 'region')}."
     if fit.w is not None:
         words += f" $W$ is {quoted(fit.w.description)}."
     if design.w_error is not None:
         words += f" The error has weights of its own: $M$ is {quoted(design.w_error.description)}."
+    if design.weighted_by:
+        words += (
+            f" Each region's error variance is $\\sigma^2$ over its {quoted(design.weighted_by)}."
+        )
     out.step("The model", words)
     parts = [r"\rho Wy"] * terms.lag + [r"X\beta"] + [r"WX\theta"] * terms.durbin
     equation = "y = " + " + ".join([*parts, "u" if terms.error else r"\varepsilon"])
@@ -66,10 +64,10 @@ def _model(fit: Fit, out: Working) -> None:
         out.show(("y", design.y), *lag, (X, design.Z))
 
 
-def _least_squares(fit: Fit, out: Working) -> None:
+def _least_squares(fit: CrossSection, out: Working) -> None:
     (X, beta), e = _symbols(fit), fit.innovations.to_numpy()
     y, Z = fit.whiten(fit.design.y), fit.whiten(fit.design.Z)
-    if fit.method == "gls":
+    if fit.design.omega is not None:
         out.step(
             "Whitening",
             r"The errors have covariance $\sigma^2\Omega$. Multiplied by $\Omega^{-1/2}$ they are "
@@ -93,7 +91,7 @@ def _least_squares(fit: Fit, out: Working) -> None:
     _standard_errors(fit, out, f"$s^2({X}'{X})^{{-1}}$")
 
 
-def _likelihood(fit: Fit, out: Working) -> None:
+def _likelihood(fit: CrossSection, out: Working) -> None:
     (X, beta), design, terms = _symbols(fit), fit.design, fit.terms
     w, n = design.weights, fit.nobs
     spatial = [(r"\rho", "A", fit.rho)] * terms.lag + [(r"\lambda", "B", fit.lam)] * terms.error
@@ -117,10 +115,13 @@ def _likelihood(fit: Fit, out: Working) -> None:
     out.step("The search", f"{words}The highest point in that range is at")
     out.show(*[(rf"\hat{symbol}", value) for symbol, _, value in spatial])
     logdets = [jacobian(weights[A][1]).logdet(value) for _, A, value in spatial]
-    u = residuals(design.Z, design.y)
+    u, ln_P = residuals(design.whiten(design.Z), design.whiten(design.y)), design.whitener[1]
+    if design.omega is not None:
+        out.say("The weights add half the sum of their logarithms, which is the last term.")
+        logdets.append(ln_P)
     total = f"{normal_loglik(n * fit.sigma2, n):.2f}" + "".join(f" {d:+.2f}" for d in logdets)
     out.show(rf"\ell = {total} = {fit.llf:.2f}")
-    out.say(rf"With {names} at zero, $\ell$ would be {normal_loglik(u @ u, n):.2f}.")
+    out.say(rf"With {names} at zero, $\ell$ would be {normal_loglik(u @ u, n) + ln_P:.2f}.")
     out.step("The other parameters", "They come from the regression at that point.")
     if _small(fit):
         filtered = fit.whiten(design.y - fit.rho * (w.sparse @ design.y))
@@ -130,7 +131,7 @@ def _likelihood(fit: Fit, out: Working) -> None:
     _standard_errors(fit, out, "the inverse of the expected information, the curvature of the peak")
 
 
-def _moments(fit: Fit, out: Working) -> None:
+def _moments(fit: CrossSection, out: Working) -> None:
     (X, beta), terms, working = _symbols(fit), fit.terms, fit.estimate.working
     design, W = fit.design, _error_symbol(fit)
     if design.Q is not None:
@@ -146,7 +147,10 @@ def _moments(fit: Fit, out: Working) -> None:
             "other regressors.",
         )
         for name in (design.x_names[j] for j in design.endog):
-            strength = number(working[f"first_stage_f:{name}"])
+            F, classic, _ = fit.estimate.strength[name]
+            strength = number(F)
+            if fit.cov_type != "classic":
+                strength += f" (the classic one is {number(classic)})"
             out.say(f"The first-stage F for {quoted(name)} is {strength}; under 10 is weak.")
     elif terms.lag:
         out.step(
@@ -191,46 +195,12 @@ def _moments(fit: Fit, out: Working) -> None:
     _standard_errors(fit, out, "the covariance matrix of that last regression")
 
 
-def _standard_errors(fit: Fit, out: Working, source: str) -> None:
+def _standard_errors(fit: CrossSection, out: Working, source: str) -> None:
     if fit.cov_type != "classic":
-        source = f"a sandwich matrix that is {fit.cov_name}"
+        source = f"a sandwich matrix that is {fit.design.cov.words}"
+        if fit.cov_type in ("clustered", "conley"):  # their words hold the user's own
+            source = f"a sandwich matrix, {quoted(fit.design.cov.words)}"
     out.step(
         "Standard errors",
-        f"These are the square roots of the diagonal of {source}: {fit._errors_in_words}.",
+        f"These are the square roots of the diagonal of {source}: {fit.errors_in_words}.",
     )
-
-
-def meaning(fit: LinearFit, out: Working) -> None:
-    """Read the spatial parameters and the impacts aloud."""
-    y, w = quoted(fit.design.y_name), fit.w
-    out.step(
-        "What it means", "These are associations. They are effects only if the model is right."
-    )
-    for name, subject in ("rho", y), ("lambda", "the error"):
-        if name in fit.terms.spatial_names:
-            value, p = fit.params[name], fit.pvalues[name]
-            test = "" if np.isnan(p) else f" (p-value {pvalue(p)})"
-            out.say(
-                rf"$\hat\{name}$ is {number(value)}{test}: in each region, {subject} moves "
-                f"{'with' if value > 0 else 'against'} its spatial lag."
-            )
-    for doubt in fit._doubts:
-        out.say(doubt)
-    if not fit.design.varying:
-        return
-    if w is not None and fit.terms.lag and not w.spectrum.admits(fit.rho):
-        out.say("The coefficients are not the whole effects, and no impacts can be given here.")
-        return
-    for name, row in fit.impacts().iterrows():
-        words = (
-            f"One more unit of {quoted(name)} in one region goes with a change of "
-            f"{number(row['direct'])} in its own {y} (p-value {pvalue(row['direct_pvalue'])})"
-        )
-        if row["indirect_se"]:
-            words += (
-                f", and of {number(row['indirect'])} summed over all other regions (p-value "
-                f"{pvalue(row['indirect_pvalue'])}): {number(row['total'])} in all, on average."
-            )
-        else:
-            words += ". The model assumes that it changes nothing elsewhere."
-        out.say(words)

@@ -1,89 +1,55 @@
-"""A fitted GWR, and `sl.gwr`."""
+"""A fitted GWR."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from spatlearn.autocorrelation.inference import Options
 from spatlearn.core.arrays import Array, least_squares
-from spatlearn.core.display import Report, Summarised, number
-from spatlearn.core.distance import Places
+from spatlearn.core.display import Report, number
 from spatlearn.core.errors import (
     InputError,
-    check_choice,
     check_level,
-    check_positive,
     listing,
     warn,
 )
 from spatlearn.core.hypothesis import TestResult, two_sided
 from spatlearn.core.working import Working, quoted
-from spatlearn.estimators.gwr.bandwidth import CRITERIA, search, too_narrow
+from spatlearn.estimators.gwr.bandwidth import too_narrow
 from spatlearn.estimators.gwr.local import LocalRegressions, Window, aicc, cv_score
-from spatlearn.models import design as designs
 from spatlearn.results.leung import leung_test
 from spatlearn.results.prediction import evaluate
+from spatlearn.results.result import Result
+from spatlearn.results.specification import Design
 from spatlearn.weights.matrix import Weights, aligned
 from spatlearn.weights.spectrum import check_dense
 
 QUANTILES = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
 
 
-def gwr(
-    formula: str,
-    data: Any,
-    *,
-    kernel: str = "gaussian",
-    bandwidth: float | str | None = None,
-    k: int | str | None = None,
-    coords: Sequence[str] | None = None,
-    missing: str = "raise",
-) -> "GWRFit":
-    """Fit a regression around every place, with weights that fall with distance.
-
-    `kernel` is "gaussian", "bisquare" or "tricube". Give a fixed `bandwidth`, or `k` to make it
-    each place's distance to its k-th nearest neighbour. Either may be "cv" or "aicc", to search
-    for the value that is best by that criterion. The default is `bandwidth="cv"`.
-    """
-    check_choice("kernel", kernel, ["gaussian", "bisquare", "tricube"])
-    if bandwidth is not None and k is not None:
-        raise InputError("Give bandwidth= (the same everywhere) or k= (adaptive), not both.")
-    design = designs.build(formula, data, None, missing)
-    designs.check(design)
-    places = Places(data[data.index.isin(design.ids)], coords)
-    if not places.seen_from(places, slice(1)).any():
-        raise InputError("Every row stands on the same point. Check the coordinates.")
-    local, scores = LocalRegressions(design.y, design.X, places), None
-    name, size = ("bandwidth", "cv" if bandwidth is None else bandwidth) if k is None else ("k", k)
-    if isinstance(size, str):
-        check_choice(name, size, CRITERIA)
-        scores = search(local, kernel, k is not None, size)
-        size = scores.idxmin()
-    if k is None:
-        check_positive(name, size)
-    else:
-        places.kth_distance(size)  # type: ignore[arg-type]  # for its checks
-    return GWRFit(design, local, Window(kernel, **{name: size}), scores)  # type: ignore[arg-type]
-
-
-class GWRFit(Summarised):
+class GWRFit(Result):
     """Local coefficients. `params`, `bse`, `tvalues` and `pvalues` have a row for each place.
 
     `bandwidth` or `k` is the one used, and `search` the score of each that was tried, if any.
     `effective_parameters` is tr S. `condition_numbers` above 30 mark local collinearity.
     """
 
+    ALTERNATIVE = (
+        "Its coefficients differ from place to place: see .params and .bse, which have a row for "
+        "each. For one set of coefficients, fit sl.ols or sl.sar."
+    )
+    INSTEAD: ClassVar = dict.fromkeys(["llf", "aic", "bic", "rsquared_adj"], "Use .aicc.")
+
     def __init__(
-        self, design: designs.Design, local: LocalRegressions, window: Window, scores: Any = None
+        self, design: Design, local: LocalRegressions, window: Window, scores: Any = None
     ) -> None:
-        self.design, self._local, self._window, self.search = design, local, window, scores
-        self.formula, self.nobs = design.formula, len(design.y)
+        super().__init__("gwr", design)
+        self._local, self._window, self.search, self.places = local, window, scores, local.places
         self.kernel, self.bandwidth, self.k = window
         self._solved = solved = local.solve(window)
         if solved.singular.any():
-            raise InputError(too_narrow(local, design, window, solved))
+            raise InputError(too_narrow(local, design.x_names, window, solved))
         (e, leverage), V = local.residuals(solved), local.variances(window, solved)
         local.forget()
         self.effective_parameters = float(leverage.sum())
@@ -106,13 +72,13 @@ class GWRFit(Summarised):
         length = np.sqrt(np.einsum("nii->ni", cross))
         ratio = np.linalg.cond(cross / length[:, :, None] / length[:, None, :])
         self.condition_numbers = pd.Series(np.sqrt(ratio), design.ids, name="condition number")
-        self._doubts = []
+        self.cautions = []
         if scores is not None and scores.idxmin() >= 0.99 * scores.index[-1] and self.k is None:
-            self._doubts.append(
+            self.cautions.append(
                 "The widest bandwidth tried is the best, so there is no sign that the "
                 "coefficients vary. Use sl.ols."
             )
-            warn(self._doubts[-1])
+            warn(self.cautions[-1])
 
     def _table(self, values: Array) -> pd.DataFrame:
         return pd.DataFrame(values, self.design.ids, self.design.x_names)
@@ -130,11 +96,13 @@ class GWRFit(Summarised):
         check_level(alpha)
         return self.pvalues < (self.adjusted_alpha(alpha) if adjust else alpha)
 
-    def predict(self, data: Any = None) -> pd.Series:
+    def predict(self, data: Any = None, w: None = None, *, kind: str = "reduced") -> pd.Series:
         """Predict y at the places of another table, from a local regression around each."""
+        if w is not None or kind not in ("reduced", "trend"):
+            self.refuse("W to predict through", "Leave out w= and kind=.")
         if data is None:
             return self.fittedvalues.rename(self.design.y_name)
-        at = self._local.places.targets(data)
+        at = self.places.targets(data)
         X, solved = evaluate(self.design.x_terms, data), self._local.solve(self._window, at)
         if solved.singular.any():
             raise InputError(
@@ -152,7 +120,7 @@ class GWRFit(Summarised):
     def _reach(self) -> str:
         if self.k is not None:
             return f"each place's distance to neighbour {self.k}"
-        return self._local.places.describe(float(np.median(self.bandwidth)))  # type: ignore[arg-type]
+        return self.places.describe(float(np.median(self.bandwidth)))  # type: ignore[arg-type]
 
     def summary(self) -> Report:
         """Lay out the spread of each coefficient, beside its OLS value."""
@@ -169,7 +137,7 @@ class GWRFit(Summarised):
             ("AICc", f"{self.aicc:.2f} (CV score {number(self.cv_score)})"),
         ]
         notes = [
-            *self._doubts,
+            *self.cautions,
             f"'significant' counts the places with p below {self.adjusted_alpha():.2g}, which is "
             "5% adjusted for the number of tests.",
         ]
@@ -211,7 +179,8 @@ class GWRFit(Summarised):
             ]
         )
 
-    def _moran_test(self, w: Weights, options: Options) -> TestResult:
+    def moran_test(self, w: Weights, options: Options) -> TestResult:
+        """Test the residuals, with Leung's p-value."""
         check_dense(self.nobs, "Leung's test", "sl.moran(fit.resid, w) describes the residuals.")
         S = self._local.hat(self._window, self._solved)
         self._local.forget()

@@ -1,34 +1,38 @@
 """A fitted panel model."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from spatlearn.autocorrelation.inference import Options
 from spatlearn.core import labels
 from spatlearn.core.arrays import Array, independent_columns
-from spatlearn.core.display import Report, number
-from spatlearn.core.errors import InputError, listing
-from spatlearn.core.hypothesis import two_sided
+from spatlearn.core.display import number
+from spatlearn.core.errors import InputError, check_choice, listing
+from spatlearn.core.hypothesis import TestResult, two_sided
 from spatlearn.core.working import Step, Working, quoted
-from spatlearn.data.panel_layout import Layout, arrange, repeated
-from spatlearn.estimators.estimate import Estimate
-from spatlearn.estimators.panel.transforms import each_period
-from spatlearn.models.design import Design
-from spatlearn.models.engine import estimate
-from spatlearn.results.explain import meaning
-from spatlearn.results.fitted import LinearFit
-from spatlearn.results.fixed_effects import BY_TIME, BY_UNIT, absorbed, as_cross_section, can_centre
+from spatlearn.data.panel_layout import Layout, arrange
+from spatlearn.estimators.covariance import CLASSIC
+from spatlearn.estimators.least_squares import ordinary_least_squares
+from spatlearn.estimators.panel.transforms import BY_TIME, BY_UNIT, absorbed, across_time
+from spatlearn.results.cross_section import PREDICTIONS
+from spatlearn.results.effects import Effects
+from spatlearn.results.fitted import METHODS, Facts, Fitted
 from spatlearn.results.linear import Fit
-from spatlearn.results.prediction import evaluate
-from spatlearn.results.residual_moran import Pattern
-from spatlearn.results.summary import reminders
+from spatlearn.results.linear_effects import LinearEffects
+from spatlearn.results.meaning import meaning
+from spatlearn.results.prediction import evaluate, weights_for
+from spatlearn.results.residual_moran import residual_moran
+from spatlearn.results.specification import Design
+from spatlearn.results.variables import Move
+from spatlearn.results.within import without_effects
 from spatlearn.weights.matrix import Weights, check_within_bounds
-from spatlearn.weights.multiplier import multiplier
+from spatlearn.weights.operator import SpatialOperator, can_centre
 
 EFFECTS = {
     "unit": "unit fixed effects",
@@ -39,31 +43,18 @@ EFFECTS = {
 }
 
 
-class PanelFit(LinearFit):
+class PanelFit(Fitted):
     """A model of a panel. Series by observation are indexed by (unit, period)."""
 
-    def __init__(
-        self,
-        model: str,
-        method: str,
-        cov_type: str,
-        design: Design,
-        estimate: Estimate,
-        doubts: Sequence[str],
-        *,
-        effects: str,
-        layout: Layout,
-        w: Weights | None,
-    ) -> None:
-        self.effects, self.layout, self._w = effects, layout, w
-        super().__init__(model, method, cov_type, design, estimate, doubts)
-        if cov_type == "cluster" and self.student_df:
-            self.student_df = len(layout.units) - 1
+    INSTEAD: ClassVar = {
+        "variance_regressors": "A unit's residuals depend on each other. To allow for unequal "
+        "variances, fit with cov=sl.cov.cluster(...) and the name of the unit column."
+    }
 
     @property
-    def w(self) -> Weights | None:
-        """The W of one period."""
-        return self._w
+    def effects(self) -> str:
+        """The kind of effects: "unit", "time", "twoway", "random" or "pooled"."""
+        return str(self.design.effects)
 
     @property
     def df_resid(self) -> int:
@@ -76,7 +67,7 @@ class PanelFit(LinearFit):
         """The variance of random unit effects, as a multiple of `sigma2`."""
         if self.effects != "random":
             raise InputError("phi belongs to effects='random'. See .unit_effects for fixed ones.")
-        return float(self.estimate.working["phi"])
+        return float(self.estimate.variances["phi"])
 
     @property
     def unit_effects(self) -> pd.Series:
@@ -106,11 +97,19 @@ class PanelFit(LinearFit):
     def innovations(self) -> pd.Series:
         """`resid`, filtered by I - lambda W in each period."""
         u = self._parts[2].ravel()
-        e = u if self.w is None else u - self.lam * each_period(self.w.sparse, u)
+        e = u - self.lam * (self.design.W @ u) if self.terms.error else u
         return self.layout.series(e, "innovations")
 
-    def predict(self, data: pd.DataFrame | None = None) -> pd.Series:
-        """Give the reduced form with the estimated effects, for the same units in any periods."""
+    def predict(
+        self, data: pd.DataFrame | None = None, w: Weights | None = None, *, kind: str = "reduced"
+    ) -> pd.Series:
+        """Predict y with the estimated effects, for the same units in any periods.
+
+        "reduced" is the reduced form, and "trend" leaves out the multiplier (I - rho W)^-1.
+        """
+        check_choice("kind", kind, ["reduced", "trend"])
+        if w is not None and self.w is None:
+            raise InputError("This fit makes no use of W. Leave out w=.")
         design, layout, (by_unit, by_time, _) = self.design, self.layout, self._parts
         if data is not None:
             layout = arrange(data, layout.units.name, layout.periods.name)
@@ -124,38 +123,14 @@ class PanelFit(LinearFit):
                     "for the periods that were fitted, or fit without time effects."
                 )
             X, by_time = evaluate(design.x_terms, layout.stacked(data)), by_time[known]
-            w = self.w and repeated(layout.weights(self.w), len(known))
-            design = replace(design, X=X[:, -len(design.x_names) :], w=w)
-        y = (design.Z @ self.estimate.beta).reshape(layout.shape) + by_unit + by_time[:, None]
-        if self.w is not None and self.terms.lag:
-            check_within_bounds(self.w, "rho", self.rho, "There is no reduced form then.")
-            y = multiplier(layout.weights(self.w).sparse, self.rho, y.T).T
-        return layout.series(y, f"{design.y_name} (reduced form)")
-
-    def summary(self) -> Report:
-        """Lay out the fit as a table."""
-        (T, n), periods, working = self.layout.shape, self.layout.periods, self.estimate.working
-        facts = [("Formula", self.formula)]
-        facts.append(("Panel", f"{n:,} units in {T:,} periods, {periods[0]} to {periods[-1]}"))
+            design = replace(design, y=np.zeros(len(X)), X=X[:, -len(design.x_names) :])
         if self.w is not None:
-            facts.append(("W", self.w.description))
-        if self.cov_type != "classic":
-            facts.append(("Standard errors", self.cov_name))
-        facts.append(("Error variance", number(self.sigma2)))
-        if self.effects == "random":
-            se = working.get("se:phi", np.nan)
-            ratio = f"phi = {number(self.phi)}" + f", se {number(se)}" * (se == se)
-            facts.append(("Effects' variance", f"{number(self.phi * self.sigma2)} ({ratio})"))
-        if self.estimate.llf is not None:
-            facts.append(("Log-likelihood", f"{self.llf:.2f} (AIC {self.aic:.2f})"))
-        notes = list(self._doubts)
-        if "dummies" in working:
-            notes.append(
-                "W's row sums differ, so the time effects are estimated, not removed. That "
-                "biases the spatial parameter downwards if the units are few."
-            )
-        title = f"{self.terms.title} of a panel, by {self.method_name}"
-        return Report(title, facts, self._coefficient_table, notes + reminders(self))
+            design = replace(design, w=weights_for(self.w, w, pd.DataFrame(index=layout.units)))
+        y = design.Z @ self.estimate.beta + (by_unit + by_time[:, None]).ravel()
+        if self.terms.lag and kind == "reduced":
+            check_within_bounds(design.weights, "rho", self.rho, "There is no reduced form then.")
+            y = design.W.solve(self.rho, y)
+        return layout.series(y, f"{design.y_name} ({PREDICTIONS[kind]})")
 
     def explain(self) -> Working:
         """Show the steps of this estimate with its own numbers, and what the result means."""
@@ -192,7 +167,7 @@ class PanelFit(LinearFit):
         """Split what the regressors leave into unit effects, time effects and the rest."""
         design, (T, n), w = self.design, self.layout.shape, self.w
         u = design.y - design.Z @ self.estimate.beta
-        u = (u - self.rho * each_period(w.sparse, design.y) if w else u).reshape(T, n)
+        u = (u - self.rho * (design.W @ design.y) if w else u).reshape(T, n)
         by_unit = u.mean(axis=0) * (self.effects in (*BY_UNIT, "random"))
         B = sparse.eye_array(n) - self.lam * w.sparse if w else sparse.eye_array(n)
         if self.effects == "random" and self.model in ("sem", "sdem"):
@@ -206,8 +181,39 @@ class PanelFit(LinearFit):
         by_time = (u - by_unit) @ weight / weight.sum() * (self.effects in BY_TIME)
         return by_unit, by_time, u - by_unit - by_time[:, None]
 
-    def _as_cross_section(self, w: Weights) -> tuple[Fit, Weights]:
-        """Give the regression that the Moran and LM tests run on, and its W."""
+    @property
+    def layout(self) -> Layout:
+        """The units and periods."""
+        assert self.design.layout is not None
+        return self.design.layout
+
+    @property
+    def in_words(self) -> str:
+        return f"this {self.model.upper()} fit of a panel ({EFFECTS[self.effects]})"
+
+    @property
+    def method_name(self) -> str:
+        moments = (self.effects, self.method) == ("random", "gmm")
+        return f"{METHODS['gmm'] if moments else super().method_name} ({EFFECTS[self.effects]})"
+
+    def impact_map(self, moves: list[Move]) -> Effects:
+        """Give the map from this model's parameters to the impacts of these moves."""
+        return LinearEffects(self, moves)
+
+    def noise(self) -> Array:
+        """Give residuals that the model says are independent: with unit effects, contrasts."""
+        e = self.innovations.to_numpy()[np.argsort(self.layout.places)]
+        return e if self.effects in ("time", "pooled") else across_time(e, self.layout.shape[0])
+
+    def as_estimated(self) -> Design:
+        """Give the arrays that the estimator saw."""
+        if self.effects == "random":
+            self.refuse("likelihood profile", "Fit with effects='unit'.")
+        centre = self.method == "ml" and can_centre(self.design.weights)
+        return without_effects(self.design, centre=centre)
+
+    def cross_section(self, w: Weights) -> tuple[Fit, Weights]:
+        """Give the regression that the Moran and LM tests run on, and W for all of its rows."""
         if self.terms.spatial_names:
             raise InputError(
                 "Moran and LM tests for a panel start from model='ols' or 'slx'. To test the "
@@ -217,42 +223,49 @@ class PanelFit(LinearFit):
         Z, names = design.Z, np.array(design.z_names)
         if effects == "random":  # the variation within units is free of effects of either kind
             effects, Z, names = "unit", *(v[..., ~absorbed(Z, T, "unit")] for v in (Z, names))
-        flat = as_cross_section(
-            replace(design, X=Z, x_names=list(names), lagged=()), None, T, effects
-        )
+        design = replace(design, X=Z, x_names=list(names), lagged=(), effects=effects, cov=CLASSIC)
+        flat = without_effects(design)
         kept = independent_columns(flat.X)
-        flat = replace(flat, X=flat.X[:, kept], x_names=[flat.x_names[j] for j in kept])
+        flat = replace(flat, X=flat.X[:, kept], x_names=[flat.x_names[j] for j in kept], w=None)
         w = self.layout.weights(w)
-        return estimate("ols", flat, "ols"), repeated(w, len(flat.y) // w.n)
+        stack = SpatialOperator(w, len(flat.y) // w.n).as_weights()
+        return Fit("ols", "ols", flat, ordinary_least_squares(flat.y, flat.X)), stack
 
-    def _residual_pattern(self, w: Weights) -> Pattern:
-        fit, stack = self._as_cross_section(w)
-        within = "within-unit " * (self.effects in (*BY_UNIT, "random"))
-        return fit._residual_pattern(stack)._replace(subject=f"the panel's {within}residuals")
-
-    @property
-    def _regions(self) -> pd.Index:
-        return self.layout.units
+    def moran_test(self, w: Weights, options: Options) -> TestResult:
+        """Test what the effects and the regressors leave."""
+        within = "within-unit " if self.effects in (*BY_UNIT, "random") else ""
+        return residual_moran(*self.cross_section(w), options, f"the panel's {within}residuals")
 
     @property
-    def _parameters(self) -> int:
-        return super()._parameters + (self.effects == "random")
+    def _title(self) -> str:
+        return f"{self.terms.title} of a panel"
 
-    @property
-    def _likelihood_of(self) -> str:
-        if "dummies" in self.estimate.working:
-            return f"y with {EFFECTS[self.effects]}, the time effects estimated"
-        return (
-            f"y without its {EFFECTS[self.effects]}" if self.effects in BY_UNIT + BY_TIME else "y"
-        )
+    def _facts_of_data(self) -> Facts:
+        (T, n), periods = self.layout.shape, self.layout.periods
+        return [("Panel", f"{n:,} units in {T:,} periods, {periods[0]} to {periods[-1]}")]
 
-    @property
-    def method_name(self) -> str:
-        name = "generalised moments" if self.effects == "random" and self.method == "gmm" else None
-        return f"{name or super().method_name} ({EFFECTS[self.effects]})"
+    def _facts_of_fit(self) -> Facts:
+        if self.effects != "random":
+            return []
+        se = self.estimate.working.get("se:phi", np.nan)
+        ratio = f"phi = {number(self.phi)}" + ("" if np.isnan(se) else f", se {number(se)}")
+        return [("Effects' variance", f"{number(self.phi * self.sigma2)} ({ratio})")]
+
+    def _reminders(self) -> list[str]:
+        notes = super()._reminders()
+        if self.effects in BY_TIME and self.method == "ml" and not can_centre(self.design.weights):
+            notes.insert(
+                0,
+                "W's row sums differ, so the time effects are estimated, not removed. That "
+                "biases the spatial parameter downwards if the units are few.",
+            )
+        return notes
 
     def figures(self) -> dict[str, float]:
         found = super().figures()
+        if self.effects == "random":
+            unit = self.phi * self.sigma2
+            found |= {"sigma2_mu": unit, "sigma2_1": self.sigma2 + self.layout.shape[0] * unit}
         if z := found.get("phi", 0) / found.get("se:phi", np.inf):
             found |= {"z:phi": z, "p:phi": two_sided(z)}
         return found

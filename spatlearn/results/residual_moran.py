@@ -1,44 +1,37 @@
 """The mean and variance of Moran's I for each kind of residual (chapters 04 and 10)."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from spatlearn.autocorrelation.moran import residual_moments
-from spatlearn.core.arrays import Array, inverse_cross_product, residuals
+from spatlearn.autocorrelation.inference import Options
+from spatlearn.autocorrelation.moran import MORAN, formula_step, residual_moments
+from spatlearn.core.arrays import inverse_cross_product, residuals
 from spatlearn.core.errors import InputError, warn
+from spatlearn.core.hypothesis import TestResult
 from spatlearn.core.working import Step
-from spatlearn.models.validity import weak_lag
-from spatlearn.weights.logdet.jacobian import cross_traces, jacobian
-from spatlearn.weights.matrix import Weights, aligned
-
-if TYPE_CHECKING:
-    from spatlearn.results.linear import Fit
+from spatlearn.results.cross_section import CrossSection
+from spatlearn.results.validity import weak_lag
+from spatlearn.weights.matrix import Weights
+from spatlearn.weights.operator import SpatialOperator, cross_traces
 
 
-class Pattern(NamedTuple):
-    """What `sl.moran` needs to test a fit, in the order of its data."""
+def residual_moran(fit: CrossSection, w: Weights, options: Options, of: str = "") -> TestResult:
+    """Test the residuals, with the moments that allow for how they were estimated."""
+    e, (moments, method, why) = fit.noise(), _moments(fit, w)
+    filtered = fit.terms.error or fit.design.omega is not None
+    what = "innovations (filtered residuals)" if filtered else "residuals"
+    of = of or f"the {fit.model.upper()} {what}"
+    options = replace(options, inference=method)
+    return MORAN.test(e, w, moments, options, of=of, steps=[formula_step(e, w, of), why])
 
-    e: Array
-    w: Weights
-    moments: tuple[float, float]
-    subject: str
-    method: str
-    why: Step
 
-
-def residual_pattern(fit: Fit, w: Weights) -> Pattern:
-    """Choose the residuals to test, and the moments that allow for how they were estimated."""
-    w, e, model = aligned(w, fit.resid), fit.innovations.to_numpy(), fit.model.upper()
-    filtered = fit.terms.error or fit.method == "gls"
-    subject = f"the {model} " + ("innovations (filtered residuals)" if filtered else "residuals")
+def _moments(fit: CrossSection, w: Weights) -> tuple[tuple[float, float], str, Step]:
     if fit.method in ("ols", "gls"):
         moments = residual_moments(fit.whiten(fit.design.Z), w.sparse)
         why = "Residuals are correlated by construction, so the mean and variance of $I$ are "
         why += "worked out from the regressors as well as from $W$."
-        return Pattern(e, w, moments, subject, "normal", ("Allowing for the fit", why))
+        return moments, "normal", ("Allowing for the fit", why)
     if fit.method == "ml":
         method, (T, variance) = "Lagrange multiplier", score_variance(fit, w)
         why = "The spatial parameters have absorbed some of the pattern, which leaves only $V$."
@@ -54,14 +47,13 @@ def residual_pattern(fit: Fit, w: Weights) -> Pattern:
         why = "Error in the instrumented coefficients passes into the residuals, and makes it $V$."
     known = r"Were the errors known, $z'Wz/\sigma^2$ would have variance $T$. "
     step = ("Allowing for the fit", known + why, (r"T = \mathrm{tr}(W'W + WW)", T), ("V", variance))
-    return Pattern(e, w, (0.0, variance / w.sparse.sum() ** 2), subject, method, step)
+    return (0.0, variance / w.sparse.sum() ** 2), method, step
 
 
-def _instrumented(fit: Fit, w: Weights) -> tuple[float, float]:
+def _instrumented(fit: CrossSection, w: Weights) -> tuple[float, float]:
     """Kelejian and Prucha (2001): T + d'(Z_hat'Z_hat)^-1 d / sigma^2, with d = Z'(W + W')e."""
-    W, e, design = w.sparse, fit.resid.to_numpy(), fit.design
-    Z, Z_hat = design.Z, fit.estimate.instrumented
-    assert Z_hat is not None
+    W, e, design = w.sparse, fit.noise(), fit.design
+    Z, Z_hat = design.whiten(design.Z), fit.estimate.stages.Z_hat
     # The test takes rho to be nearly right, so it asks more of the instruments than the fit does.
     if reason := weak_lag(fit.estimate, design, 0.2):
         warn(
@@ -70,23 +62,25 @@ def _instrumented(fit: Fit, w: Weights) -> tuple[float, float]:
             + ("Look for stronger instruments." if design.endog else "Fit with method='ml'.")
         )
     if fit.terms.lag:
-        Z = np.column_stack([Z, design.weights.sparse @ design.y])
+        Z = np.column_stack([Z, design.W @ design.y])
     T, d = W.multiply(W + W.T).sum(), Z.T @ ((W + W.T) @ e)
     return T, T + d @ inverse_cross_product(Z_hat) @ d / (e @ e / len(e))
 
 
-def score_variance(fit: Fit, w: Weights) -> tuple[float, float]:
+def score_variance(fit: CrossSection, w: Weights) -> tuple[float, float]:
     """Give the variance of e'We / sigma^2, without and with allowance for the ML estimates."""
     if fit.cov_type != "classic":
         raise InputError("This test needs the classic covariance. Fit again without cov=.")
     design, W = fit.design, w.sparse
-    lag = (design.weights, fit.rho) if fit.terms.lag else None
-    errors = [(design.error_weights, fit.lam)] * fit.terms.error + [(w, 0.0)]  # G(0) is W itself
+    terms = [
+        (design.W if name == "rho" else design.M, v) for name, v in fit.estimate.spatial.items()
+    ]
+    terms.append((SpatialOperator(w), 0.0))  # G(0) is W itself
     # The variance is a small difference of large traces. On a large map they must all come from
     # one estimate, whose errors then cancel, so the fit's own covariance cannot be used here.
-    information, T = cross_traces(lag, errors), W.multiply(W + W.T).sum()
+    information, T = cross_traces(terms, fit.terms.lag), W.multiply(W + W.T).sum()
     if fit.terms.lag:  # rho is also known from the mean of y
-        mean = jacobian(design.weights).times(fit.rho, design.Z @ fit.estimate.beta)
+        mean = design.W @ design.W.solve(fit.rho, design.Z @ fit.estimate.beta)
         unexplained = residuals(fit.whiten(design.Z), fit.whiten(mean))
         information[0, 0] += unexplained @ unexplained / fit.sigma2
     cross = information[-1, :-1]

@@ -14,7 +14,7 @@ class Terms(NamedTuple):
     @property
     def spatial_names(self) -> list[str]:
         """The labels of the spatial parameters."""
-        return ["rho"] * self.lag + ["lambda"] * self.error
+        return [name for name, present in [("rho", self.lag), ("lambda", self.error)] if present]
 
 
 FAMILY = {

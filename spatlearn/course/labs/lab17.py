@@ -11,8 +11,9 @@ from spatlearn.core.arrays import Array, least_squares
 from spatlearn.course.feedback import Mistake
 from spatlearn.course.questions import Choice, Function, Numbers, Question
 from spatlearn.data.bundled import load
+from spatlearn.models.gwr import gwr
 from spatlearn.models.linear import ols
-from spatlearn.results.gwr import GWRFit, gwr
+from spatlearn.results.gwr import GWRFit
 
 FORMULA = "price ~ area + age"
 SALES, UNSEEN, WORLDS, K = 300, 200, 49, 80

@@ -10,7 +10,6 @@ from tqdm import tqdm
 from spatlearn.core.arrays import independent_columns
 from spatlearn.core.errors import InputError, count, listing
 from spatlearn.estimators.gwr.local import LocalRegressions, Solved, Window, aicc, cv_score
-from spatlearn.models.design import Design
 
 CRITERIA = {"cv": cv_score, "aicc": aicc}
 
@@ -83,13 +82,13 @@ def search(local: LocalRegressions, kernel: str, adaptive: bool, criterion: str)
     return found
 
 
-def too_narrow(local: LocalRegressions, design: Design, window: Window, solved: Solved) -> str:
+def too_narrow(local: LocalRegressions, names: list[str], window: Window, solved: Solved) -> str:
     """Name a place and a column that cannot be fitted, and the least bandwidth that works."""
     first = int(solved.singular.argmax())
     g = next(islice(chain.from_iterable(local.weights(window)), first, None))
-    weighted = design.X * np.sqrt(g * (g > 1e-6))[:, None]
+    weighted = local.X * np.sqrt(g * (g > 1e-6))[:, None]
     lost = sorted(set(range(weighted.shape[1])) - set(independent_columns(weighted)))
-    column = design.x_names[lost[0] if lost else -1]
+    column = names[lost[0] if lost else -1]
     adaptive = window.k is not None
 
     def works(size: float) -> bool:
@@ -97,7 +96,7 @@ def too_narrow(local: LocalRegressions, design: Design, window: Window, solved: 
         return not local.solve(trial).singular.any()
 
     low = float(window.k or window.bandwidth)  # type: ignore[arg-type]
-    high = len(design.y) - 1 if adaptive else widest(local)
+    high = len(local.y) - 1 if adaptive else widest(local)
     remedy = "Leave it out"
     if low < high and works(high):
         while high - low > (1 if adaptive else 1e-4 * high):
@@ -108,6 +107,6 @@ def too_narrow(local: LocalRegressions, design: Design, window: Window, solved: 
         remedy = f"The least that works is {least}. Use more than that, or leave the column out"
     return (
         f"The local regression cannot be fitted at {count(solved.singular.sum(), 'place')}: "
-        f"{listing(design.ids[solved.singular])}. Around the first, {column!r} does not vary, or "
-        f"only as the other regressors do. {remedy}."
+        f"{listing(local.places.ids[solved.singular])}. Around the first, {column!r} does not "
+        f"vary, or only as the other regressors do. {remedy}."
     )

@@ -41,7 +41,7 @@ class LocalRegressions:
     """The data, in an orthonormal basis Q = X R^-1 so that units play no part."""
 
     def __init__(self, y: Array, X: Array, places: Places) -> None:
-        self.y, self.places, (self.Q, self.R) = y, places, np.linalg.qr(X)
+        self.y, self.X, self.places, (self.Q, self.R) = y, X, places, np.linalg.qr(X)
         self._upper = i, j = np.triu_indices(X.shape[1])
         self._products = np.column_stack([self.Q[:, i] * self.Q[:, j], self.Q * y[:, None]])
 

@@ -12,28 +12,30 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from spatlearn.core.arrays import Array, inverse_cross_product, least_squares
-from spatlearn.estimators.estimate import Estimate
+from spatlearn.estimators.estimate import NORMAL, Estimate, Likelihood, spatial_parameters
 from spatlearn.estimators.least_squares import normal_loglik
-from spatlearn.estimators.panel.transforms import across_time, each_period, unit_means
-from spatlearn.results.terms import MODELS
+from spatlearn.estimators.panel.transforms import across_time, unit_means
 from spatlearn.weights.logdet.jacobian import by_eigenvalues
 from spatlearn.weights.logdet.search import allowed, highest, maximise
 from spatlearn.weights.matrix import Weights
+from spatlearn.weights.operator import SpatialOperator
 
 
-def random_effects(y: Array, X: Array, w: Weights | None, T: int, model: str) -> Estimate:
+def random_effects(
+    y: Array, X: Array, w: Weights | None, T: int, *, lag: bool, error: bool, kkp: bool
+) -> Estimate:
     """Search over phi and the spatial parameter. Given those, beta is GLS."""
-    terms, (size, k) = MODELS[model], X.shape
-    lag, error = terms.lag, terms.error
-    data = np.column_stack([X, y, each_period(w.sparse, y) if w and lag else 0 * y])
-    logdet = by_eigenvalues(w).logdet if w and terms.spatial_names else lambda _: 0.0
-    limits = allowed(w) if w and terms.spatial_names else None
+    (size, k), w = X.shape, w if lag or error else None
+    W = SpatialOperator(w, T) if w else None
+    data = np.column_stack([X, y, W @ y if W and lag else 0 * y])
+    logdet = by_eigenvalues(w).logdet if w else lambda _: 0.0
+    limits = allowed(w) if w else None
 
     @lru_cache(8)
     def filtered(lam: float) -> tuple[Array, Array, Array]:
-        B_data = data - lam * each_period(w.sparse, data) if w and lam else data
+        B_data = data - lam * (W @ data) if W and lam else data
         between, c = np.sqrt(T) * unit_means(B_data, T), np.ones(size // T)
-        if w and error and model != "kkp":
+        if w and error and not kkp:
             B = np.eye(w.n) - lam * w.sparse.toarray()
             c, vectors = np.linalg.eigh(B @ B.T)
             between = vectors.T @ between
@@ -85,11 +87,11 @@ def random_effects(y: Array, X: Array, w: Weights | None, T: int, model: str) ->
             2 * unit
         )
         V = carry @ V @ carry.T
-    working = {"phi": phi, "se:phi": float(np.sqrt(V[-1, -1])) if phi else np.nan}
+    working = {"se:phi": float(np.sqrt(V[-1, -1])) if phi else np.nan}
     V = V[: k + free[0], : k + free[0]]
-    return Estimate(
-        beta, V, sigma2, rho if lag else None, lam if error else None, llf, working=working
-    )
+    spatial = spatial_parameters(rho if lag else None, lam if error else None)
+    variances = {"sigma2": sigma2, "phi": phi}
+    return Estimate(beta, V, spatial, variances, Likelihood(llf, NORMAL), working=working)
 
 
 def _hessian(f: Callable[[Array], float], x: Array, steps: Array) -> Array:

@@ -43,15 +43,6 @@ class Latent:
         by_sigma = ((G @ self.inverse) * self.inverse).sum(axis=1) / self.sigma**2
         return np.column_stack([self.X, by_mean - a * by_sigma])
 
-    def reach(self) -> Array:
-        """Give how far each index moves per unit of X beta: at home, elsewhere, and in all."""
-        own, total = (
-            (np.diag(self.inverse), self.inverse.sum(axis=1))
-            if self.lag
-            else np.ones((2, len(self.inverse)))
-        )
-        return np.column_stack([own, total - own, total]) / self.sigma[:, None]
-
 
 def outcomes(
     trend: Array, w: Weights, rho: float, lag: bool, draws: int, seed: Any

@@ -6,7 +6,6 @@ Throughout, G(rho) = W (I - rho W)^-1.
 """
 
 from collections.abc import Sequence
-from functools import singledispatch
 from typing import Protocol
 
 import numpy as np
@@ -17,9 +16,8 @@ from spatlearn.core.arrays import Array
 from spatlearn.weights.logdet.random_traces import estimated_cross_traces
 from spatlearn.weights.logdet.search import Limits, LogDet, allowed
 from spatlearn.weights.logdet.sparse_jacobian import SparseJacobian
-from spatlearn.weights.logdet.surrogate import Search, Survey, confirmed_peak
+from spatlearn.weights.logdet.surrogate import Survey
 from spatlearn.weights.matrix import Weights
-from spatlearn.weights.multiplier import multiplier
 from spatlearn.weights.spectrum import check_dense
 
 
@@ -37,9 +35,6 @@ class Jacobian(Protocol):
 
     def diagonal(self, rho: float) -> Array:
         """The diagonal of G."""
-
-    def times(self, rho: float, b: Array) -> Array:
-        """Gb."""
 
     def cross_traces(self, values: Sequence[float], variances: Array | None = None) -> Array:
         """The matrix of tr(P_a P_b) + tr(P_a' P_b), where P_a = G(a) - I tr(G(a)) / n.
@@ -68,9 +63,6 @@ class EigenvalueJacobian:
     def diagonal(self, rho: float) -> Array:
         return np.diag(_dense_G(self._W, rho))
 
-    def times(self, rho: float, b: Array) -> Array:
-        return self._W @ multiplier(self._W, rho, b)
-
     def cross_traces(self, values: Sequence[float], variances: Array | None = None) -> Array:
         return _dense_cross_traces([_dense_G(self._W, value) for value in values], variances)
 
@@ -90,22 +82,9 @@ def _dense_cross_traces(Gs: list[Array], variances: Array | None) -> Array:
     return np.array([[(P * (Q + Q.T)).sum() for Q in Ps] for P in Ps])
 
 
-@singledispatch
 def jacobian(w: Weights) -> Jacobian:
-    """Choose the method for this W. A panel's stack of periods registers its own."""
+    """Choose the method for this W."""
     return by_eigenvalues(w) if w.spectrum.is_small else SparseJacobian(w)
-
-
-def with_jacobians(search: Search, *weights: Weights) -> tuple[float, ...]:
-    """Run a search that takes each W's log-determinant, and returns their rhos and the height.
-
-    On a small map one pass is exact. On a large one, each pass sharpens the next (chapter 19).
-    """
-    shared = {id(w): jacobian(w).survey() for w in weights}
-    surveys = [shared[id(w)] for w in weights]
-    if all(w.spectrum.is_small for w in weights):
-        return search(*(survey.exact() for survey in surveys))
-    return confirmed_peak(search, surveys)
 
 
 def by_eigenvalues(w: Weights) -> EigenvalueJacobian:

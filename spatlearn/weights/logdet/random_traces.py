@@ -91,6 +91,19 @@ def average(
     return known + sum(measure(z).sum(axis=0) for z in units)
 
 
+def diagonal_of(apply: Operator, w: Weights, exact: bool = False) -> Array:
+    """Give the diagonal of the matrix by which `apply` multiplies: exactly, up to 3,162 regions.
+
+    Beyond that each entry is rough, but a weighted mean of them all is good to about 0.0003.
+    """
+    n, count, probes = w.n, max(10_000_000 // w.n, 4), Probes(w)
+    if exact or count >= n:
+        units = (np.eye(n, len(block), -block.start) for block in _blocks(n, n))
+        return np.sum([(z * apply(z)).sum(axis=1) for z in units], axis=0)
+    signs = (probes.signs(len(block)) for block in _blocks(count, n))
+    return np.sum([(z * apply(z)).sum(axis=1) for z in signs], axis=0) / count
+
+
 class _Multiplier:
     """(I - rho W)^-1 and its transpose: as a series for a few vectors, else by factorising once."""
 

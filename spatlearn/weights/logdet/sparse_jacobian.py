@@ -11,7 +11,7 @@ from spatlearn.core.errors import InputError, warn
 from spatlearn.weights.logdet.random_traces import estimated_cross_traces, with_skew
 from spatlearn.weights.logdet.sparse_logdet import FINE, ROUGH, SparseLogDet
 from spatlearn.weights.logdet.surrogate import SparseSurvey, Survey
-from spatlearn.weights.multiplier import multiplier, solver
+from spatlearn.weights.multiplier import solver
 
 MOST_FOR_DIAGONAL = 50_000
 
@@ -32,9 +32,6 @@ class SparseJacobian(SparseLogDet):
                 f"off by {error:.0%}, and standard errors and impacts with them. Try another W."
             )
         return self.sketch.trace(rho, power) - float(rest.deriv(power)(0))
-
-    def times(self, rho: float, b: Array) -> Array:
-        return self._W @ multiplier(self._W, rho, b)
 
     def diagonal(self, rho: float) -> Array:
         n, step = self.w.n, 200

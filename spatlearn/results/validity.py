@@ -2,33 +2,24 @@
 
 import numpy as np
 
-from spatlearn.core.errors import warn
+from spatlearn.core.errors import InputError, listing, warn
+from spatlearn.estimators.covariance import Clustered, Correlated
 from spatlearn.estimators.estimate import Estimate
 from spatlearn.estimators.moments import moment_limit
-from spatlearn.models.design import Design
+from spatlearn.results.specification import Design
 from spatlearn.weights.logdet.search import at_edge
 from spatlearn.weights.matrix import outside_bounds
 
 WEAK = 10  # the usual rule of thumb for a first-stage F
 
 
-def voice_doubts(result: Estimate, design: Design, method: str) -> list[str]:
+def cautions(result: Estimate, design: Design, method: str) -> list[str]:
     """Warn of anything that makes an estimate hard to trust, and return the warnings."""
-    doubts = []
-    if design.kernel is not None:
-        se = np.sqrt(np.diag(result.cov))
-        if np.linalg.eigvalsh(result.cov / np.outer(se, se))[0] < -1e-10:
-            doubts.append(
-                "This kernel gives some combination of the coefficients a negative variance, so "
-                "joint tests and impacts are unsafe. Try a shorter bandwidth, or 'parzen'."
-            )
-    doubts += _weak_regressors(result, design)
-    for name, value in ("rho", result.rho), ("lambda", result.lam):
-        if value is None:
-            continue
+    found = _negative_variances(result, design) + _weak_regressors(result)
+    for name, value in result.spatial.items():
         w = design.weights if name == "rho" else design.error_weights
         if not w.spectrum.admits(value):
-            doubts.append(
+            found.append(
                 f"{outside_bounds(w, name, value)} The model then has no stable solution and no "
                 "impacts. Instruments do not enforce the range: try method='ml', or another W."
             )
@@ -37,45 +28,68 @@ def voice_doubts(result: Estimate, design: Design, method: str) -> list[str]:
             if method == "ml"
             else name == "lambda" and np.isclose(abs(value), moment_limit(w), rtol=1e-4, atol=0)
         ):
-            doubts.append(
+            found.append(
                 f"{name} = {value:.4g} lies at the edge of the range searched, so the standard "
                 "errors cannot be trusted. A missing trend or regressor, or a W with too many "
                 "neighbours, is the usual cause: try another formula or W."
             )
     if reason := weak_lag(result, design, 0.5):
-        doubts.append(
+        found.append(
             f"The instruments for Wy are weak: {reason}. The lags of the regressors say little "
             "about Wy here, so rho leans towards least squares, and its tests and the impacts "
             f"cannot be trusted. {_better(design)}"
         )
-    for doubt in doubts:
-        warn(doubt)
-    return doubts
+    for caution in found:
+        warn(caution)
+    return found
 
 
 def _better(design: Design) -> str:
     if design.endog:
         return "Look for stronger instruments, or fit a model with fewer spatial terms."
-    without = "" if design.kernel is None else ", and leave out cov="
+    without = ", and leave out cov=" if isinstance(design.cov, Correlated) else ""
     return f"Use method='ml', which needs no instruments{without}."
 
 
-def _weak_regressors(result: Estimate, design: Design) -> list[str]:
-    names, doubts = np.array(design.z_names)[~design.exogenous].tolist(), []
-    for name, given_others in zip(names, result.strength, strict=False):
-        alone = result.working.get(f"first_stage_f:{name}", np.inf)
+def _negative_variances(result: Estimate, design: Design) -> list[str]:
+    """Refuse a sandwich that gives a coefficient no variance, and warn of one that nearly does."""
+    if not isinstance(design.cov, Correlated):
+        return []
+    variances, clustered = np.diag(result.cov), isinstance(design.cov, Clustered)
+    if (variances <= 0).any():
+        names = np.array([*design.z_names, *result.spatial])[variances <= 0]
+        raise InputError(
+            f"Standard errors {design.cov.words} give {listing(names)} a variance of zero or less. "
+            + design.cov.REMEDY
+        )
+    known = np.flatnonzero(variances > 0)
+    V = result.cov[np.ix_(known, known)] / np.sqrt(np.outer(variances[known], variances[known]))
+    if np.linalg.eigvalsh(V)[0] >= -1e-10:
+        return []
+    return [
+        f"{'This clustering' if clustered else 'This kernel'} gives some combination of the "
+        f"coefficients a negative variance, so joint tests and impacts are unsafe. "
+        + design.cov.REMEDY
+    ]
+
+
+def _weak_regressors(result: Estimate) -> list[str]:
+    found = []
+    for name in list(result.strength)[: -1 if "rho" in result.spatial else None]:
+        F, classic, given_others = result.strength[name]
+        alone = np.fmin(F, classic)
         if min(alone, given_others) < WEAK:
             words = (
                 f"is {alone:.3g}"
                 if alone < WEAK
                 else f"is {given_others:.3g} once the other instrumented terms are allowed for"
             )
-            doubts.append(
+            found.append(
                 f"The instruments for {name!r} are weak: the first-stage F {words}, "
                 f"under {WEAK}. The estimate then leans towards OLS, and its standard error "
                 "cannot be trusted. Look for a stronger instrument."
             )
-    return doubts
+    return found
 
 
 def weak_lag(result: Estimate, design: Design, widest: float) -> str:
@@ -84,10 +98,10 @@ def weak_lag(result: Estimate, design: Design, widest: float) -> str:
     Spatially correlated errors flatter the F, so rho's standard error is looked at too. It may be
     up to `widest` times the upper bound of rho.
     """
-    if result.rho is None or not result.strength:
+    if "rho" not in result.spatial or not result.strength:
         return ""
-    if result.strength[-1] < WEAK:
-        return f"the first-stage F is {result.strength[-1]:.3g}, under {WEAK}"
-    se = np.sqrt(np.diag(result.cov))[len(result.beta)]
+    if (F := [*result.strength.values()][-1].given) < WEAK:
+        return f"the first-stage F is {F:.3g}, under {WEAK}"
+    se = np.sqrt(np.diag(result.cov))[result.position("rho")]
     wide = se * design.weights.spectrum.ceiling > widest
     return f"rho has a standard error of {se:.3g}" if wide else ""
