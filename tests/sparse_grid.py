@@ -1,6 +1,6 @@
 """Fit the same data by the sparse and by the dense route, and measure how far they differ.
 
-tests/test_sparse_route.py runs a sample. For the whole grid, and the table in Methods:
+tests/weights/test_sparse_route.py runs a sample. For the whole grid, and the table in Methods:
 
     OPENBLAS_NUM_THREADS=1 python tests/sparse_grid.py [regions] [kinds of W ...]
 """

@@ -22,7 +22,7 @@ import spatlearn as sl
 from spatlearn import cli
 from spatlearn.course import Paper
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / f"book/{name}.md" for name in ("instructors", "course-sites", "exams")]
 TEXT = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
 PYTHON = re.findall(r"```python\n(.*?)\n```", TEXT, re.DOTALL)

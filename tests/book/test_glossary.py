@@ -6,7 +6,7 @@ from pathlib import Path
 
 import nbformat
 
-BOOK = Path(__file__).parent.parent / "book"
+BOOK = Path(__file__).parents[2] / "book"
 
 
 def words(text):

@@ -172,7 +172,7 @@ def test_a_test_that_ends_in_false_has_failed(graded):
 
 
 def test_a_run_that_the_first_release_began_resumes_without_its_wrong_mark(tmp_path, capsys):
-    home = shutil.copytree(Path(__file__).parent / "first_release", tmp_path / "run")
+    home = shutil.copytree(Path(__file__).parents[1] / "first_release", tmp_path / "run")
     rows = grade(home / "submissions", home / "marks.csv", "--source", home / "lab/tiny.ipynb")
     assert [(row["student"], row["score"], row["status"]) for row in rows.values()] == [
         (student, "2", "ok") for student in ("s1", "s22", "s333")

@@ -17,7 +17,7 @@ from statsmodels.tools.numdiff import approx_hess
 
 import spatlearn as sl
 
-BOOK = Path(__file__).parent.parent / "book"
+BOOK = Path(__file__).parents[2] / "book"
 PAGE = (BOOK / "other-software.md").read_text(encoding="utf-8").replace("−", "-")
 SECTIONS = dict(part.split("\n", 1) for part in PAGE.split("\n## ")[1:])
 

@@ -18,7 +18,7 @@ from spatlearn.course.answers import as_numbers, close
 from spatlearn.course.notebooks import is_check, question_name, release
 from spatlearn.course.session import available
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 STUDENTS = ["", *(f"s{i}" for i in range(int(os.environ.get("SPATLEARN_VARIANTS", 15))))]
 
 every_lab = pytest.mark.parametrize("number", available(), ids="lab{}".format)

@@ -118,7 +118,7 @@ def test_case_and_spaces_in_an_id_change_nothing():
 
 
 def test_the_example_in_the_guide_for_instructors():
-    guide = (Path(__file__).parent.parent / "book/instructors.md").read_text(encoding="utf-8")
+    guide = (Path(__file__).parents[2] / "book/instructors.md").read_text(encoding="utf-8")
     exec(guide.split("```python")[1].split("```")[0], names := {})
     lab = names["open_lab"]("s1")
     assert lab.check("q1", lab.w.standardize().lag(lab.data))

@@ -223,7 +223,7 @@ def test_a_damaged_record_loses_nothing(mine, publish, damage):
 @pytest.fixture
 def first(tmp_path):
     """Four files of a copy that version 0.1.0 made."""
-    with zipfile.ZipFile(Path(__file__).with_name("first_edition.zip")) as archive:
+    with zipfile.ZipFile(Path(__file__).parents[1] / "first_edition.zip") as archive:
         archive.extractall(tmp_path / "first")
         return tmp_path / "first", archive.namelist()
 

@@ -66,7 +66,7 @@ def test_a_narrow_peak_beside_a_bound_is_not_missed(dense):
 
 
 def test_methods_states_the_tolerances_of_the_grid():
-    page = (Path(__file__).parent.parent / "book/methods.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "book/methods.md").read_text(encoding="utf-8")
     table = page[page.index("| Quantity | Agrees to") :].split("\n\n")[0]
     stated = [re.search(r"\| ([\d.]+)(%?)", row) for row in table.splitlines()[2:]]
     assert [float(m[1]) / (100 if m[2] else 1) for m in stated] == pytest.approx(

@@ -21,7 +21,7 @@ from spatlearn import cli
 from spatlearn.course.grading import submissions
 from spatlearn.course.notebooks import grade_id, is_check
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 SOURCE = nbformat.read(ROOT / "solutions/06-sar.ipynb", 4)
 BLANK = nbformat.read(ROOT / "exercises/06-sar.ipynb", 4)
 FULL = sum(cell.metadata.nbgrader.points for cell in SOURCE.cells if is_check(cell))
