@@ -37,6 +37,7 @@ ENTRIES = {
     "meuse": Entry(28992),
     "meuse_grid": Entry(28992),
     "mexico": Entry(4326, "queen"),
+    "min_wage": Entry(4269, "queen", ("lon", "lat")),
     "munnell": Entry(4269, "states"),
     "romania": Entry(4326, "contiguity"),
     "snow": Entry(32630),

@@ -73,7 +73,7 @@ def shared(design: Design) -> dict[str, list[str]]:
 def caution(design: Design, rows: Sequence[str]) -> str:
     """Say why these rows of a table by term would be misread, or nothing if they would not."""
     parts = [
-        f"{name!r} is in {listing(columns, 4)}"
+        f"{name!r} enters through {listing(columns, 4)}"
         for name, columns in shared(design).items()
         if set(columns) & set(rows)
     ]
