@@ -5,7 +5,7 @@ Those steps are found by evaluating the formula again, so they hold for any term
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -141,7 +141,7 @@ def _settings(design: Design, at: At) -> Iterator[dict[str, Any]]:
 
 
 def _held(table: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
-    table = table.copy()
+    table = table.copy() if values else table
     for name, value in values.items():
         table[name] = value
     return table
@@ -187,7 +187,9 @@ def _switches(design: Design, name: str, terms: list[Any], rows: pd.DataFrame) -
     if own:  # under the usual coding the base has no dummy, and each other category has its own
         each = pd.concat([rows.iloc[:1]] * len(levels))
         coding = _evaluate(design, own, each, name, levels)
-        if np.isin(coding, [0, 1]).all() and (coding.sum(axis=1) <= 1).all():
+        if np.isin(coding, [0, 1]).all() and sorted(coding.sum(axis=1)) == [0] + [1] * (
+            len(levels) - 1
+        ):
             names = [design.x_names[j] for j in _columns(design, own)]
             labels = {levels[i]: names[j] for i, j in np.argwhere(coding)}
     base = next((level for level in levels if level not in labels), levels[0])
@@ -201,60 +203,60 @@ def _switches(design: Design, name: str, terms: list[Any], rows: pd.DataFrame) -
 
 def _slopes(design: Design, name: str, terms: list[Any], rows: pd.DataFrame) -> Iterator[Move]:
     """Give the derivative of the columns in a quantity, or in its logarithm."""
-    columns, x = _columns(design, terms), rows[name].to_numpy(float)
-    observed = design.table[name].to_numpy(float)
+    columns, observed = _columns(design, terms), design.table[name].to_numpy(float)
+
+    def slopes(rows: pd.DataFrame) -> Array:
+        x, size = rows[name].to_numpy(float), np.abs(design.X[:, columns]).max(axis=0)
+        return _derivative(lambda v: _evaluate(design, terms, rows, name, v), x, observed, size)
+
+    step, label = slopes(rows), name
+    moving = np.compress(
+        (step if rows is design.table else slopes(design.table)).any(axis=0), columns
+    )
+    conditions = [term for term in terms if not set(_columns(design, [term])) & set(moving)]
+    if logarithm := _only_logarithm(design, name, terms):
+        spec = formulas.evaluate(formulas.right_side(["0", logarithm], rows), rows).model_spec
+        step, label = (
+            step
+            / _derivative(
+                lambda v: formulas.complete(spec, _held(rows, {name: v}))[1].to_numpy(),
+                rows[name].to_numpy(float),
+                observed,
+            ),
+            logarithm,
+        )
+    if (np.ptp(step, axis=0) <= 1e-7 * np.abs(step).max(axis=0)).all():  # the same everywhere
+        step = np.array([[float(f"{value:.9g}") for value in step.mean(axis=0)]])
+    if len(moving):
+        yield Move(label, columns, step)
+    for term in conditions:  # such as I(x > 5), which has no slope, and keeps its own rows
+        if any(len(other.factors) > 1 and {*other.factors} & {*term.factors} for other in terms):
+            raise InputError(
+                f"{str(term)!r} jumps as {name!r} rises, and is part of a product. Make the "
+                "condition a column of the table, and put that column in the formula."
+            )
+        own = _columns(design, [term])
+        for j, unit in zip(own, np.eye(len(own))[:, None], strict=True):
+            is_dummy = np.isin(design.X[:, j], [0, 1]).all()
+            yield Move(design.x_names[j], own, unit, 0 * unit if is_dummy else None)
+
+
+def _derivative(
+    f: Callable[[Array], Array], x: Array, observed: Array, size: Any = np.inf
+) -> Array:
+    """Take central differences. Where a column of this `size` jumps, it has no slope."""
     h = np.full(len(x), 1e-5 * (observed.std() or 1))
     if (observed > 0).all() and (x > 0).all():  # a logarithm bends sharply near zero
         h = np.minimum(h, 1e-4 * x)
-
-    def derivative(f: Any) -> Array:
-        try:
-            ends = [(x + h, f(x + h)), (x - h, f(x - h))]
-        except InputError:  # a spline or a root may not reach past the data
-            inside = (v.clip(observed.min(), observed.max()) for v in (x + h, x - h))
-            ends = [(v, f(v)) for v in inside]
-        (high, up), (low, down), here = *ends, f(x)
-        central = (up - down) / (high - low)[:, None]
-        jumps = (up == here) != (down == here)  # as I(x > 5) does at 5
-        jumps &= np.abs(up - down) > 1e-3 * np.abs([up, down]).max(axis=(0, 1))
-        return np.where(jumps & ((low < x) & (x < high))[:, None], 0, central)
-
-    step, label = derivative(lambda v: _evaluate(design, terms, rows, name, v)), name
-    if logarithm := _only_logarithm(design, name, terms):
-        spec = formulas.evaluate(formulas.right_side(["0", logarithm], rows), rows).model_spec
-        step = step / derivative(
-            lambda v: formulas.complete(spec, _held(rows, {name: v}))[1].to_numpy()
-        )
-        label = logarithm
-    if (np.ptp(step, axis=0) <= 1e-7 * np.abs(step).max(axis=0)).all():
-        step = np.array([[float(f"{value:.9g}") for value in step.mean(axis=0)]])
-    conditions = [term for term in terms if _is_condition(design, name, term)]
-    if len(conditions) < len(terms):
-        yield Move(label, columns, step)
-    for term in conditions:
-        if len(term.factors) > 1:
-            raise InputError(
-                f"{str(term)!r} jumps as {name!r} rises, so it has no slope. Make the condition a "
-                "column of the table, and put that column in the formula."
-            )
-        own = _columns(design, [term])
-        for j, unit in zip(own, np.eye(len(own)), strict=True):
-            yield Move(design.x_names[j], own, unit[None], 0 * unit[None])
-
-
-def _is_condition(design: Design, name: str, term: Any) -> bool:
-    """Say whether a term holds a quantity only through categories, as I(x > 5) does."""
-    parts = [type(term)([factor]) for factor in term.factors]
-    parts = [part for part in parts if name in formulas.columns_in(part, design.table)]
-
-    def is_dummy(part: Any) -> bool:
-        if _is_categorical(design, [part]):
-            return True
-        return bool(re.search("[<>=]", str(part))) and bool(
-            np.isin(design.X[:, _columns(design, [term])], [0, 1]).all()
-        )
-
-    return all(map(is_dummy, parts))
+    high, here, low = x + h, f(x), x - h
+    try:
+        up, down = f(high), f(low)
+    except InputError:  # a spline or a root may not reach past the data
+        high, low = (v.clip(observed.min(), observed.max()) for v in (high, low))
+        up, down = f(high), f(low)
+    jumps = ((up == here) | (down == here)) & (np.abs(up - down) > 2e-4 * size)
+    jumps &= ((low < x) & (x < high))[:, None]
+    return np.where(jumps, 0, (up - down) / (high - low)[:, None])
 
 
 def _only_logarithm(design: Design, name: str, terms: list[Any]) -> str:
