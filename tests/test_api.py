@@ -3,33 +3,37 @@
 import doctest
 import inspect
 import re
-from pathlib import Path
 
 import api
 import matplotlib.pyplot as plt
 import pytest
+from pages import REGION
 
 import spatlearn as sl
 import spatlearn.course
 
 TEXT = "".join(page.read_text(encoding="utf-8") for page in api.pages())
-RELEASED = (Path(__file__).parent / "released.txt").read_text(encoding="utf-8").splitlines()
-each_page = pytest.mark.parametrize("page", api.pages(), ids=lambda page: page.stem)
 
 
-@each_page
+def written_by_hand(page):
+    """Give a page's own examples. Those from docstrings are run by test_docstrings.py."""
+    text = REGION.sub("", page.read_text(encoding="utf-8"))
+    return "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.DOTALL))
+
+
+@pytest.mark.parametrize("page", api.pages(), ids=lambda page: page.stem)
 def test_a_page_is_in_step_with_the_library(page):
     text = page.read_text(encoding="utf-8")
     assert api.filled(text) == text, "run python tools/api.py"
 
 
-@each_page
+@pytest.mark.parametrize("page", [*filter(written_by_hand, api.pages())], ids=lambda p: p.stem)
 def test_the_examples_print_what_the_page_shows(page):
-    blocks = re.findall(r"```pycon\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-    examples = doctest.DocTestParser().get_doctest("\n".join(blocks), {}, page.name, str(page), 0)
+    text = written_by_hand(page)
+    examples = doctest.DocTestParser().get_doctest(text, {"sl": sl}, page.name, str(page), 0)
     failed, tried = doctest.DocTestRunner().run(examples)
     plt.close("all")
-    assert tried > 3 and not failed
+    assert tried and not failed
 
 
 def test_every_public_name_is_in_the_reference():
@@ -49,7 +53,7 @@ def test_every_estimator_has_an_equation_an_example_and_a_chapter():
         assert "$$" in section and ">>>" in section and ".ipynb)" in section, name
 
 
-@pytest.mark.parametrize("line", RELEASED, ids=lambda line: line.partition("(")[0])
+@pytest.mark.parametrize("line", api.released(), ids=lambda line: line.partition("(")[0])
 def test_a_released_name_still_takes_its_arguments(line):
     name, callable_, arguments = line.partition("(")
     thing = api.find(name)

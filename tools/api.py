@@ -1,18 +1,26 @@
-"""Fill the reference pages, book/api-*.md, with signatures and docstrings from the library.
+"""Fill the reference pages, book/api-*.md, from the library's signatures and docstrings.
 
 The rest of each page is written by hand. What lies between `<!-- call sl.sar -->` and
-`<!-- end -->` is replaced: `call` gives the signature and the docstring, `brief` the signature
-alone, `members` a class's attributes and methods, and `all` every call of a module.
+`<!-- end -->` is replaced, according to the first word:
+
+call      the signature and the whole docstring
+brief     the signature, the summary and the example, where the parameters are those of another call
+all       a heading and a `call` for every function of a module
+members   the properties and methods that a class defines and that tests/released.txt pins
 """
 
 import inspect
 import re
-import textwrap
+from functools import cache, cached_property
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+import docstrings
 from pages import BOOK, fill, rewrite
+
+RELEASED = BOOK.parent / "tests" / "released.txt"
+ON_EVERY_RESULT = ("summary", "explain")  # book/library.md describes them once
 
 
 def pages() -> list[Path]:
@@ -22,63 +30,61 @@ def pages() -> list[Path]:
 
 def find(name: str) -> Any:
     """Look up a name such as `sl.weights.knn`."""
-    return resolve_name(re.sub(r"^sl\.", "spatlearn:", name))
+    return resolve_name(re.sub(r"^sl\b\.?", "spatlearn:", name))
 
 
-def parameters(function: Any) -> list[str]:
-    """Write the parameters as a caller sees them: no types, no `self`, nothing private."""
-    shown = [
-        parameter.replace(annotation=parameter.empty)
-        for name, parameter in inspect.signature(function).parameters.items()
-        if name not in ("self", "cls") and not name.startswith("_")
-    ]
-    text = str(inspect.Signature(shown))[1:-1].replace("'", '"')
-    return re.split(r", (?![^(]*\))", text)
+@cache
+def released() -> list[str]:
+    """Give a line for each released name, with its arguments if it takes any."""
+    return RELEASED.read_text(encoding="utf-8").splitlines()
 
 
-def prose(thing: Any) -> str:
-    """Turn a docstring into Markdown, in which only its backticks and quoted strings are code."""
-    text = re.sub(
-        r'(`[^`]*`)|("[^"]*")', lambda m: m[1] or f"`{m[2]}`", inspect.getdoc(thing) or ""
-    )
-    parts = text.split("`")
-    parts[::2] = [re.sub(r"([*_<$|])", r"\\\1", part) for part in parts[::2]]
-    return "\n\n".join(" ".join(block.split()) for block in "`".join(parts).split("\n\n"))
-
-
-def brief(name: str) -> str:
-    """Give the signature as a block of code."""
-    glued = (parameter.replace(" ", "\0") for parameter in parameters(find(name)))
-    line = textwrap.fill(
-        f"{name}({', '.join(glued)})", 76, subsequent_indent="    ", break_on_hyphens=False
-    )
-    return "```python\n" + line.replace("\0", " ") + "\n```"
+def public_members(cls: type) -> dict[str, Any]:
+    """Give the properties and methods that a class defines, if pinned under it or a subclass."""
+    pinned = set()
+    for line in released():
+        path, _, member = line.partition("(")[0].rpartition(".")
+        if member in vars(cls) and inspect.isclass(owner := find(path)) and issubclass(owner, cls):
+            pinned.add(member)
+    found = {name: getattr(cls, name) for name in vars(cls) if name in pinned}
+    return {
+        name: member
+        for name, member in found.items()
+        if inspect.isroutine(member) or isinstance(member, property | cached_property)
+    }
 
 
 def call(name: str) -> str:
-    """Give the signature and the docstring."""
-    return f"{brief(name)}\n\n{prose(find(name))}"
+    """Give the signature and the whole docstring."""
+    return docstrings.entry(name, find(name))
 
 
-def members(name: str) -> str:
-    """List what a class adds to those that it inherits from."""
-    lines = []
-    for member, value in vars(find(name)).items():
-        if member.startswith("_") or member in ("summary", "explain", "figures"):
-            continue
-        if inspect.isfunction(value):
-            member += f"({', '.join(parameters(value))})"
-        elif type(value).__name__ not in ("property", "cached_property"):
-            continue
-        lines.append(f"- `{member}`: " + prose(value).replace("\n\n", " "))
-    return "\n".join(lines)
+def brief(name: str) -> str:
+    """Give the signature, the summary and the example."""
+    return docstrings.entry(name, find(name), brief=True)
 
 
 def everything(name: str) -> str:
-    """Give each function of a module."""
+    """Give each function of a module under a heading of its own."""
     module = find(name)
-    functions = [n for n in module.__all__ if inspect.isfunction(getattr(module, n))]
-    return "\n\n".join(call(f"{name}.{function}") for function in functions)
+    functions = [f"{name}.{n}" for n in module.__all__ if inspect.isfunction(getattr(module, n))]
+    return "\n\n".join(f"### {full.removeprefix('sl.')}\n\n{call(full)}" for full in functions)
+
+
+def members(name: str) -> str:
+    """List the members that a few words describe, then give the others an entry each."""
+    cls, lines, entries = find(name), [], []
+    for label, member in public_members(cls).items():
+        doc = docstrings.parse(member)
+        if label in ON_EVERY_RESULT:
+            continue
+        if callable(member) and (doc["Parameters"] or doc["Returns"] or doc["Examples"]):
+            entries.append(docstrings.entry(f"{cls.__name__}.{label}", member))
+        else:
+            label = docstrings.signature(label, member) if callable(member) else label
+            words = docstrings.inline(" ".join([*doc["Summary"], *doc["Extended Summary"]]))
+            lines.append(f"- `{label}`: {words}")
+    return "\n\n".join(filter(None, ["\n".join(lines), *entries]))
 
 
 def filled(text: str) -> str:
