@@ -52,9 +52,43 @@ def geary(
     permutations: int | None = None,
     seed: Any = None,
 ) -> TestResult:
-    """Test a variable for spatial autocorrelation with Geary's C. Options are as in `moran`.
+    """Test a variable for spatial autocorrelation with Geary's C.
 
-    Positive autocorrelation, which is `alternative="greater"`, puts C below 1 and z below 0.
+    C sets the squared differences between neighbours against those between all pairs. With
+    no pattern its mean is 1. It runs the opposite way to Moran's I: positive
+    autocorrelation puts C below 1 and z below 0.
+
+    Parameters
+    ----------
+    y : Series or array
+        One value for each region. A Series is matched to W by id, and an array is taken in
+        the order of `w.ids`.
+    w : Weights
+        Who neighbours whom. It is used as given.
+    inference : {"randomization", "normal", "permutation"}, default "randomization"
+        Where the p-value comes from, as in `sl.moran`: the moments of C over all shuffles
+        of the values, its moments for normal values, or shuffles that are really made.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        "greater" looks only for positive autocorrelation, which is a small C, and "less"
+        only for negative.
+    permutations : int, optional
+        The number of shuffles under `inference="permutation"`: 999 unless given. More
+        shuffles allow smaller p-values.
+    seed : int or random generator, optional
+        Fixes those shuffles. It is 0 unless given, so the p-value repeats.
+
+    Returns
+    -------
+    TestResult
+        C as `statistic`, with its `expected` value, `variance`, `z` and `pvalue`.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> test = sl.geary(columbus["crime"], w)
+    >>> round(test.statistic, 3), round(test.z, 2)
+    (0.541, -4.74)
     """
     options = Options(inference, alternative, permutations, seed)
     options.check(w, ["randomization", "normal", "permutation"])

@@ -60,9 +60,42 @@ def getis_ord(
     permutations: int | None = None,
     seed: Any = None,
 ) -> TestResult:
-    """Test whether the high values of a non-negative variable cluster ("greater"), or the low.
+    """Test whether it is the high values of a variable that cluster, or the low.
 
-    `inference` is "randomization" or "permutation". G is usually taken with a binary W.
+    Moran's I counts both as positive autocorrelation. Getis and Ord's G tells them apart: z
+    is positive when high values sit together, and negative when low values do.
+
+    Parameters
+    ----------
+    y : Series or array
+        One value for each region, none negative: a count or a rate, say. A Series is
+        matched to W by id, and an array is taken in the order of `w.ids`.
+    w : Weights
+        Who neighbours whom. G is usually taken with a binary W.
+    inference : {"randomization", "permutation"}, default "randomization"
+        Where the p-value comes from: the mean and variance of G over all shuffles of the
+        values, or shuffles that are really made. Choose the second for a small map or very
+        skewed values.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        "greater" looks only for clusters of high values, and "less" only for clusters of
+        low ones.
+    permutations : int, optional
+        The number of shuffles under `inference="permutation"`: 999 unless given. More
+        shuffles allow smaller p-values.
+    seed : int or random generator, optional
+        Fixes those shuffles. It is 0 unless given, so the p-value repeats.
+
+    Returns
+    -------
+    TestResult
+        G as `statistic`, with its `expected` value, `variance`, `z` and `pvalue`.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> queen = sl.weights.contiguity(columbus)
+    >>> round(sl.getis_ord(columbus["crime"], queen).z, 2)
+    4.64
     """
     options = Options(inference, alternative, permutations, seed)
     options.check(w, ["randomization", "permutation"])

@@ -45,12 +45,61 @@ def local_moran(
     permutations: int | None = None,
     seed: Any = None,
 ) -> pd.DataFrame:
-    """Give each region's I_i = z_i (Wz)_i / (z'z / n), with its test and its class.
+    """Find the regions that resemble their neighbours, and those that stand out.
 
-    `inference` is "conditional" (a region keeps its value and the others are shuffled), "total"
-    (all are shuffled), or "permutation", which simulates the first. `cluster` is the quadrant of
-    the Moran scatterplot where the p-value is at most `alpha`. `correction="fdr"` or "bonferroni"
-    adds the column `adjusted_pvalue`, and classes by that.
+    Each region has its own `I_i = z_i (Wz)_i / (z'z / n)`, where z is y less its mean. It
+    is positive when the region and its neighbours lie on the same side of the mean.
+    `sl.plot.clusters` maps the result.
+
+    Parameters
+    ----------
+    y : Series or array
+        One value for each region. A Series is matched to W by id, and an array is taken in
+        the order of `w.ids`.
+    w : Weights
+        Who neighbours whom. If every row sums to 1, the local statistics average to Moran's
+        I.
+    inference : {"conditional", "total", "permutation"}, default "conditional"
+        What each region's statistic is set against.
+
+        - "conditional": the region keeps its value, and the others are shuffled.
+        - "total": all the values are shuffled, its own too.
+        - "permutation" simulates the first, and so needs no normal approximation. Choose it
+          when regions have few neighbours and the values are skewed.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        "greater" looks only for regions that resemble their neighbours, and "less" only for
+        those that differ.
+    alpha : float, default 0.05
+        The significance level. A region is classed where its p-value is at most this.
+    correction : {"none", "fdr", "bonferroni"}, default "none"
+        How to allow for making one test in every region. With "none", a share of about
+        `alpha` would be significant by chance alone. "fdr" limits the expected share of
+        false findings among those made. "bonferroni", which is stricter, limits the chance
+        of any.
+    permutations : int, optional
+        The number of shuffles under `inference="permutation"`: 999 unless given. More
+        shuffles allow smaller p-values.
+    seed : int or random generator, optional
+        Fixes those shuffles. It is 0 unless given, so the p-value repeats.
+
+    Returns
+    -------
+    DataFrame
+        A row for each region, with `statistic`, `expected`, `variance`, `z`, `pvalue` and
+        `cluster`. The last is "not significant", or else the quadrant of the Moran
+        scatterplot: "high-high", "low-low", "high-low" or "low-high", with the region first
+        and its neighbours second. A correction adds `adjusted_pvalue`, and classes by that.
+        An island has no p-value, is classed "island", and does not count as a test.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> local = sl.local_moran(columbus["crime"], w)
+    >>> print(local["statistic"].mean().round(3))  # the global I
+    0.5
+    >>> print((local["cluster"] == "high-high").sum())
+    11
     """
     options = Options(inference, alternative, permutations, seed)
     options.check(w, ["conditional", "total", "permutation"])
@@ -89,12 +138,56 @@ def local_getis_ord(
     permutations: int | None = None,
     seed: Any = None,
 ) -> pd.DataFrame:
-    """Give each neighbourhood's share of the total of y, and find the hot and cold spots.
+    """Find the hot and cold spots, from each neighbourhood's share of the total of y.
 
-    Gi* (`star`) counts a region as its own neighbour, with the largest weight in its row, or 1 in
-    a kernel. Gi leaves it out of everything. `inference` is "randomization" or "permutation";
-    permutations hold a region's own value in place, so they give Gi and Gi* the same p-values.
-    The other options are as in `local_moran`.
+    A hot spot holds more of the total than chance would give it, and a cold spot less.
+    `sl.plot.clusters` maps the result.
+
+    Parameters
+    ----------
+    y : Series or array
+        One value for each region, none negative: a count or a rate, say. A Series is
+        matched to W by id, and an array is taken in the order of `w.ids`.
+    w : Weights
+        Who neighbours whom. It is usually binary.
+    star : bool, default True
+        True gives Gi*, which counts a region as its own neighbour, with the largest weight
+        in its row, or 1 in a kernel. False gives Gi, which leaves the region out of
+        everything, and so describes only its surroundings.
+    inference : {"randomization", "permutation"}, default "randomization"
+        Where the p-values come from: the mean and variance over all shuffles of the values,
+        or shuffles that are really made. These hold a region's own value in place, so they
+        give Gi and Gi* the same p-values.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        "greater" looks only for hot spots, and "less" only for cold ones.
+    alpha : float, default 0.05
+        The significance level. A region is classed where its p-value is at most this.
+    correction : {"none", "fdr", "bonferroni"}, default "none"
+        How to allow for making one test in every region. With "none", a share of about
+        `alpha` would be significant by chance alone. "fdr" limits the expected share of
+        false findings among those made. "bonferroni", which is stricter, limits the chance
+        of any.
+    permutations : int, optional
+        The number of shuffles under `inference="permutation"`: 999 unless given. More
+        shuffles allow smaller p-values.
+    seed : int or random generator, optional
+        Fixes those shuffles. It is 0 unless given, so the p-value repeats.
+
+    Returns
+    -------
+    DataFrame
+        A row for each region, with `statistic`, `expected`, `variance`, `z`, `pvalue` and
+        `cluster`, which is "hot spot", "cold spot" or "not significant". A correction adds
+        `adjusted_pvalue`, and classes by that. An island has no p-value, is classed
+        "island", and does not count as a test.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> queen = sl.weights.contiguity(columbus)
+    >>> spots = sl.local_getis_ord(columbus["crime"], queen)
+    >>> print((spots["cluster"] == "hot spot").sum())
+    11
     """
     options = Options(inference, alternative, permutations, seed)
     options.check(w, ["randomization", "permutation"])

@@ -69,13 +69,53 @@ def moran(
 ) -> TestResult:
     """Test a variable, or the residuals of a fit, for spatial autocorrelation.
 
-    For a variable, `inference` is "randomization" (the default), "normal" or "permutation"
-    (999 `permutations` from `seed` 0, unless given). `alternative` is "two-sided", "greater"
-    (positive autocorrelation) or "less". Islands stay in the sample and count towards n.
+    Moran's I is high when neighbours are alike, and low when they differ. For a variable
+    with no pattern its mean is -1 / (n - 1). Islands stay in the sample and count towards
+    n.
 
-    Residuals are tested with the moments that belong to them: Cliff and Ord's after least
-    squares, Kelejian and Prucha's after instruments, the LM test's after maximum likelihood,
-    and Leung's after GWR. Of a model with a spatial error, it takes the filtered `innovations`.
+    To test residuals, pass the fit and not `fit.resid`. They are then tested with the
+    moments that belong to them: Cliff and Ord's after least squares, Kelejian and Prucha's
+    after instruments, the LM test's after maximum likelihood, and Leung's after GWR. Of a
+    model with a spatial error, the test takes the filtered `innovations`.
+
+    Parameters
+    ----------
+    y : Series, array or fit
+        One value for each region, or a fitted model. A Series is matched to W by id, and an
+        array is taken in the order of `w.ids`.
+    w : Weights
+        Who neighbours whom. It is used as given, and is usually row-standardised.
+    inference : {"randomization", "normal", "permutation"}, optional
+        Where the p-value of a variable comes from. Leave it out for a fit.
+
+        - "randomization", the default, takes the mean and variance of I over all shuffles
+          of the values, and refers z to the normal distribution.
+        - "normal" takes them from the assumption that the values are normal.
+        - "permutation" ranks the map among shuffles that are really made. Choose it for a
+          small map or very skewed values.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        "greater" looks only for positive autocorrelation, and "less" only for negative.
+    permutations : int, optional
+        The number of shuffles under `inference="permutation"`: 999 unless given. More
+        shuffles allow smaller p-values.
+    seed : int or random generator, optional
+        Fixes those shuffles. It is 0 unless given, so the p-value repeats.
+
+    Returns
+    -------
+    TestResult
+        Moran's I as `statistic`, with its `expected` value, `variance`, `z` and `pvalue`. A
+        permutation test keeps the I of each shuffle as `simulated`.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> round(sl.moran(columbus["crime"], w).statistic, 3)
+    0.5
+    >>> fit = sl.ols("crime ~ inc + hoval", columbus)
+    >>> round(sl.moran(fit, w).pvalue, 4)
+    0.0045
     """
     of_fit = hasattr(y, "design")
     if inference is None:

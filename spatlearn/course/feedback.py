@@ -17,8 +17,24 @@ GRADING = "SPATLEARN_GRADING"  # set in the kernels that `spatlearn grade` start
 class Mistake:
     """A known way to go wrong, with the answer that it leads to.
 
-    `name` is a few words for the class summary. `message` says what went wrong without giving
-    the answer away. `see` is a chapter's number and the heading to reread, as in ("06", "...").
+    Parameters
+    ----------
+    name : str
+        A few words for the summary of the class.
+    value : object
+        The answer of a student who makes this mistake, in the form of the right one. It
+        must never equal the right one.
+    message : str
+        What went wrong, without giving the answer away.
+    see : (str, str), optional
+        A chapter's number and the heading to reread.
+
+    Examples
+    --------
+    >>> from spatlearn.course import Mistake, Numbers
+    >>> summed = Mistake("sum", 12.0, "That is a sum.", ("06", "Summary"))
+    >>> Numbers(4.0, mistakes=[summed]).judge(12).message
+    'That is a sum. Reread “Summary” in chapter 6.'
     """
 
     name: str
@@ -36,7 +52,30 @@ class Mistake:
 
 @dataclass(frozen=True, repr=False)
 class Feedback:
-    """The verdict on one answer: `status` is "right", "wrong" or "unanswered". True if right."""
+    """The verdict on one answer, as `lab.check` returns it.
+
+    It is true if the answer is right. Each parameter is also an attribute.
+
+    Parameters
+    ----------
+    question : str
+        The question's name.
+    status : {"right", "wrong", "unanswered"}
+        The verdict.
+    message : str
+        What the student is told.
+    mistake : str, optional
+        The name of the known mistake, if it was one.
+    student : str, optional
+        The student's id.
+
+    Examples
+    --------
+    >>> from spatlearn.course import Feedback
+    >>> feedback = Feedback("q1", "wrong", "That is a sum.")
+    >>> bool(feedback), str(feedback)
+    (False, 'q1: Not yet right. That is a sum.')
+    """
 
     question: str
     status: str

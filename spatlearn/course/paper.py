@@ -32,7 +32,32 @@ SAID = {
 class Paper:
     """One student's exam, read from the data file that `spatlearn release --exam` wrote.
 
-    Their inputs are attributes, as in a lab. It holds no answer, so it cannot give one away.
+    Their inputs are attributes, as in a lab. It holds no answer, so it cannot give one
+    away.
+
+    Parameters
+    ----------
+    path : str or Path
+        The data file that came with the student's notebook.
+    student : str or int
+        Their id, which must be the one that the file was written for.
+
+    Examples
+    --------
+    An exam's notebook opens the paper for you. Here a tiny file stands in for a real one.
+
+    >>> import json, pathlib, tempfile
+    >>> from spatlearn.course import Paper
+    >>> forms = {"q1": {"kind": "numbers", "shape": []}}
+    >>> text = json.dumps({"student": "s1234", "inputs": {}, "forms": forms})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "exam.json")
+    ...     _ = path.write_text(text)
+    ...     lab = Paper(path, "s1234")
+    >>> lab.check("q1", 0.42)
+    q1: The form is right. The value is marked after you hand in.
+    >>> lab.hint("q1")
+    There is no hint for q1: this is an exam.
     """
 
     def __init__(self, path: str | PathLike[str], student: str | int) -> None:
@@ -56,7 +81,16 @@ class Paper:
             setattr(self, name, unpack(value))
 
     def check(self, question: str, answer: Any = None) -> None:
-        """Say whether an answer has the form that the question asks for, but not if it is right."""
+        """Say whether an answer has the form that the question asks for, but not if it is right.
+
+        Parameters
+        ----------
+        question : str
+            The question's name, such as "q1".
+        answer : object, optional
+            Your numbers, ids, letter or function. None, `...` and blank text count as not yet
+            answered.
+        """
         if question not in self._forms:
             raise InputError(
                 f"This exam has no question {question!r}. {suggest(question, self._forms)}"
@@ -75,7 +109,13 @@ class Paper:
             report(verdict | {"question": question, "student": self.student, "given": given})
 
     def hint(self, question: str) -> None:
-        """Say that an exam has no hints."""
+        """Say that an exam has no hints.
+
+        Parameters
+        ----------
+        question : str
+            The question's name, such as "q1".
+        """
         print(f"There is no hint for {question}: this is an exam.")
 
     def __repr__(self) -> str:

@@ -65,10 +65,29 @@ class Question:
 
 @dataclass(frozen=True, eq=False)
 class Numbers(Question):
-    """A number, vector or matrix. Labelled answers are matched to a labelled `expected` by id.
+    """A question whose answer is a number, a vector or a matrix.
 
-    Integers must be exact. Otherwise `tolerance` is relative; at its default, an answer rounded
-    to two significant digits counts too, unless a known mistake rounds to the same.
+    Parameters
+    ----------
+    expected : float, array, Series or DataFrame
+        The right answer. If it has labels, a labelled answer is matched to it by id. If it
+        holds integers, the answer must be exact.
+    hints : list of str, optional
+        What `lab.hint` shows, one more each time. Go from a nudge to the method.
+    mistakes : list of Mistake, optional
+        The wrong answers that you foresee, each with its own message.
+    moral : str, optional
+        What to say after a right answer.
+    tolerance : float, default 0.005
+        The relative error allowed. At the default or above, an answer rounded to two
+        significant digits counts too, unless a known mistake rounds to the same.
+
+    Examples
+    --------
+    >>> from spatlearn.course import Numbers
+    >>> question = Numbers(0.4233)
+    >>> question.judge(0.42).status, question.judge(0.4).status
+    ('right', 'wrong')
     """
 
     tolerance: float = field(default=THREE_DIGITS, kw_only=True)
@@ -113,7 +132,27 @@ def with_mistakes(question: Numbers, *later: Mistake) -> Numbers:
 
 @dataclass(frozen=True, eq=False)
 class Regions(Question):
-    """One id or several, in any order."""
+    """A question whose answer is one id or several, in any order.
+
+    Parameters
+    ----------
+    expected : id or list of ids
+        The right regions. Here and in an answer, a Series of True and False stands for the
+        ids where it is True.
+    hints : list of str, optional
+        What `lab.hint` shows, one more each time. Go from a nudge to the method.
+    mistakes : list of Mistake, optional
+        The wrong sets of ids that you foresee, each with its own message.
+    moral : str, optional
+        What to say after a right answer.
+
+    Examples
+    --------
+    >>> from spatlearn.course import Regions
+    >>> question = Regions(sl.weights.lattice(3, 3).neighbors(0))
+    >>> question.judge([3, 1]).status
+    'right'
+    """
 
     def judge(self, answer: Any) -> Verdict:
         given = self._ids(answer)
@@ -138,13 +177,57 @@ class Regions(Question):
 
 @dataclass(frozen=True, eq=False)
 class Choice(Question):
-    """One of several readings, by letter. Every wrong letter is a `Mistake`."""
+    """A question whose answer is one of several readings, by letter.
+
+    Parameters
+    ----------
+    expected : str
+        The right letter, in lower case.
+    hints : list of str, optional
+        What `lab.hint` shows, one more each time. Go from a nudge to the method.
+    mistakes : list of Mistake, optional
+        One for every wrong letter, with that letter as its value. Any other letter is
+        refused as not on offer.
+    moral : str, optional
+        What to say after a right answer.
+
+    Examples
+    --------
+    >>> from spatlearn.course import Choice, Mistake
+    >>> cause = Mistake("reads a cause", "b", "A pattern shows no cause.")
+    >>> Choice("a", mistakes=[cause]).judge("b").message
+    'A pattern shows no cause.'
+    """
 
     @classmethod
     def among(cls, right: str, options: Mapping[str, tuple[Any, ...]], **rest: Any) -> "Choice":
-        """Build a choice whose `right` letter depends on the data.
+        """Build a choice whose right letter depends on the student's data.
 
-        `options` gives, for each letter, the (name, message, see) that apply if it is wrong.
+        Parameters
+        ----------
+        right : str
+            The letter that is right for this student.
+        options : dict
+            For each letter, the `(name, message)` or `(name, message, see)` of the `Mistake`
+            that it is when it is wrong.
+        **rest : keywords
+            `hints` and `moral`, as for `Choice`.
+
+        Returns
+        -------
+        Choice
+            The question, in which every other letter is a mistake.
+
+        Examples
+        --------
+        >>> from spatlearn.course import Choice
+        >>> options = {
+        ...     "a": ("rejects wrongly", "The p-value is above 0.05."),
+        ...     "b": ("fails to reject", "The p-value is below 0.05."),
+        ... }
+        >>> pvalue = 0.01
+        >>> Choice.among("a" if pvalue < 0.05 else "b", options).judge("b").message
+        'The p-value is below 0.05.'
         """
         wrong = [Mistake(o[0], letter, *o[1:]) for letter, o in options.items() if letter != right]
         return cls(right, mistakes=wrong, **rest)
@@ -164,9 +247,33 @@ class Choice(Question):
 
 @dataclass(frozen=True, eq=False)
 class Function(Question):
-    """A function to write. `expected` and each mistake's value are functions too.
+    """A question whose answer is a function, which is tried on six fresh inputs.
 
-    `case(random)` draws one tuple of arguments, and the student's function is tried on six.
+    Parameters
+    ----------
+    expected : function
+        A right answer. It returns a number or an array.
+    case : function
+        `case(random)` draws one tuple of arguments, from a NumPy `RandomState`.
+    hints : list of str, optional
+        What `lab.hint` shows, one more each time. Go from a nudge to the method.
+    mistakes : list of Mistake, optional
+        The wrong answers that you foresee. The value of each is a function too.
+    moral : str, optional
+        What to say after a right answer.
+    tolerance : float, default 1e-6
+        The relative error allowed in the results.
+    seed : int, default 0
+        The seed of the six inputs. Leave it out: a `Lab` sets it for each student.
+
+    Examples
+    --------
+    >>> from spatlearn.course import Function
+    >>> def case(random):
+    ...     return (random.normal(size=5),)
+    >>> question = Function(lambda y: y - y.mean(), case)
+    >>> question.judge(lambda y: y - sum(y) / len(y)).status
+    'right'
     """
 
     case: Callable[[np.random.RandomState], tuple[Any, ...]]

@@ -49,11 +49,36 @@ def _for_grader(answer: Any, known: bool) -> dict[str, Any]:
 
 
 class Lab:
-    """A lab for one student. `sl.lab("06")` opens one of the book's.
+    """A lab for one student: their own inputs, and questions that check themselves.
 
-    `draw(random)` returns a dict of the student's inputs, which become attributes: `lab.data`
-    and any others. Each of `questions` is a function, named as the question is, that takes
-    those inputs as attributes of its one argument and returns a question.
+    `sl.lab("06")` opens one of the book's. Call this class to make your own.
+
+    Parameters
+    ----------
+    name : str
+        The lab's name. With the student's id it seeds the numbers, so keep it once the lab
+        is handed out.
+    draw : function
+        `draw(random)` returns a dict of the student's inputs, which become attributes:
+        `lab.data` and any others. It must take every random number from `random`, a NumPy
+        `RandomState`.
+    questions : list of functions
+        One function for each question, named as the question is. It takes those inputs as
+        attributes of its one argument, and returns a `Numbers`, `Regions`, `Choice` or
+        `Function`.
+    student : str or int, optional
+        The student's id. A blank one gives the default numbers.
+
+    Examples
+    --------
+    >>> from spatlearn.course import Lab, Numbers
+    >>> def draw(random):
+    ...     return {"data": random.randint(1, 10, size=4)}
+    >>> def q1(given):
+    ...     return Numbers(given.data.mean(), moral="That is the mean.")
+    >>> lab = Lab("week1", draw, [q1], student="s1234")
+    >>> feedback = lab.check("q1", sum(lab.data) / 4)
+    q1: Right. That is the mean.
     """
 
     def __init__(
@@ -110,7 +135,29 @@ class Lab:
         return self._built[name]
 
     def check(self, question: str, answer: Any = None) -> Feedback:
-        """Say whether an answer is right, not yet given, or what is probably wrong with it."""
+        """Say whether an answer is right, not yet given, or what is probably wrong with it.
+
+        A wrong answer raises no error, so the rest of the notebook still runs.
+
+        Parameters
+        ----------
+        question : str
+            The question's name, such as "q1".
+        answer : object, optional
+            Your numbers, ids, letter or function. None, `...` and blank text count as not yet
+            answered.
+
+        Returns
+        -------
+        Feedback
+            The verdict that was printed. It is true if the answer is right.
+
+        Examples
+        --------
+        >>> lab = sl.lab("06", student="s1234")
+        >>> lab.check("q1", ...).status
+        'unanswered'
+        """
         answer = list(answer) if isinstance(answer, Iterator) else answer
         verdict, for_grader = self._judge(question, answer), {}
         if verdict.status == "unanswered":
@@ -156,7 +203,23 @@ class Lab:
         return None
 
     def hint(self, question: str) -> None:
-        """Show one more hint than the last time."""
+        """Show one more hint than the last time.
+
+        Parameters
+        ----------
+        question : str
+            The question's name, such as "q1".
+
+        Examples
+        --------
+        >>> from spatlearn.course import Lab, Numbers
+        >>> def q1(given):
+        ...     return Numbers(4.0, hints=["List the neighbours.", "Average them."])
+        >>> lab = Lab("week1", lambda random: {}, [q1])
+        >>> lab.hint("q1")
+        Hint 1 of 2: List the neighbours.
+        Run this again for the next.
+        """
         hints = self._question(question).hints
         self._hints_given[question] += 1
         shown = hints[: self._hints_given[question]]
@@ -176,7 +239,28 @@ def available() -> list[str]:
 
 
 def lab(chapter: str | int, student: str | int = "") -> Lab:
-    """Open a chapter's lab with this student's own numbers. A blank id gives the default ones."""
+    """Open a chapter's lab, with one student's own numbers.
+
+    Parameters
+    ----------
+    chapter : str or int
+        The chapter's number, as in "06" or 6.
+    student : str or int, optional
+        Your id. The same id always gives the same numbers, whatever its case and any spaces
+        around it. A blank id gives the default ones.
+
+    Returns
+    -------
+    Lab
+        The lab. Its inputs are attributes, such as `lab.data`, and it can `check` an answer
+        or give a `hint`.
+
+    Examples
+    --------
+    >>> lab = sl.lab("06", student="s1234")
+    >>> lab.questions[:3]
+    ['q1', 'q2', 'q3']
+    """
     number = str(chapter).split("-")[0].strip().zfill(2)
     if number not in available():
         raise InputError(f"There is no lab {chapter!r}. Choose from {listing(available(), 25)}.")

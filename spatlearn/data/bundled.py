@@ -69,7 +69,19 @@ def _shapes(path: Path) -> pd.Series:
 
 
 def catalog() -> pd.DataFrame:
-    """List the data sets, with their size, their neighbour lists and their licence."""
+    """List the data sets that come with the book.
+
+    Returns
+    -------
+    DataFrame
+        A row for each, by name: what it is `about`, its number of `rows`, its `geometry`,
+        its neighbour lists (`weights`) and its `licence`.
+
+    Examples
+    --------
+    >>> print(sl.datasets.catalog().loc["columbus", "rows"])
+    49
+    """
     overview = (resource("datasets") / "README.md").read_text(encoding="utf-8")
     rows = {}
     for name in ENTRIES:
@@ -86,15 +98,52 @@ def catalog() -> pd.DataFrame:
 
 
 def describe(name: str) -> Markdown:
-    """Show a data set's columns, source, licence and quirks."""
+    """Show a data set's columns, source, licence and quirks.
+
+    Parameters
+    ----------
+    name : str
+        The data set, such as "columbus". `sl.datasets.catalog()` lists them.
+
+    Returns
+    -------
+    Markdown
+        A page that displays itself as the last line of a cell. Its `text` is a plain
+        string.
+
+    Examples
+    --------
+    >>> sl.datasets.describe("columbus").text.splitlines()[0]
+    '# columbus: neighbourhood crime in Columbus, Ohio, 1980'
+    """
     return Markdown((_folder(name) / "SOURCE.md").read_text(encoding="utf-8"))
 
 
 def load(name: str, *, layer: str | None = None) -> Any:
-    """Load a data set as a GeoDataFrame indexed by id, with its true CRS or none.
+    """Load one of the book's data sets, with its map.
 
-    A panel has one row per id and year, with `id` and `year` as columns. `layer` picks an extra
-    map instead: the "outline" of meuse, or the "pumps" or "streets" of snow.
+    Parameters
+    ----------
+    name : str
+        The data set, such as "columbus". `sl.datasets.catalog()` lists them.
+    layer : str, optional
+        An extra map to load instead: the "outline" of meuse, or the "pumps" or "streets" of
+        snow.
+
+    Returns
+    -------
+    GeoDataFrame
+        The table, indexed by id, with its true coordinate system or none. A panel has one
+        row for each id and year, with `id` and `year` as columns.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> columbus[["crime", "inc", "hoval"]].head(2).round(1)
+        crime   inc  hoval
+    id
+    1    15.7  19.5   80.5
+    2    18.8  21.2   44.6
     """
     import geopandas  # slow to import, and not needed for a model on a plain table
 
@@ -119,7 +168,30 @@ def load(name: str, *, layer: str | None = None) -> Any:
 
 
 def weights(name: str, which: str | None = None) -> Weights:
-    """Load a bundled neighbour list as binary weights: by default, the one truest to the map."""
+    """Load a neighbour list that comes with a data set.
+
+    Use it to match a published result, whose neighbours may differ from those that the map
+    gives.
+
+    Parameters
+    ----------
+    name : str
+        The data set, such as "columbus". `sl.datasets.catalog()` lists them.
+    which : str, optional
+        One of the lists in the catalogue's column `weights`. By default it is the one
+        truest to the map.
+
+    Returns
+    -------
+    Weights
+        Binary weights. Most models want them row-standardised, by `.standardize()`.
+
+    Examples
+    --------
+    >>> w = sl.datasets.weights("columbus")
+    >>> w.n, w.n_links, w.style
+    (49, 236, 'binary')
+    """
     files = _neighbor_files(name)
     if not files:
         raise InputError(

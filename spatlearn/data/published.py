@@ -32,7 +32,28 @@ def ledger() -> pd.DataFrame:
 
 
 def published(example: str, model: str) -> "Published":
-    """Look up one model of a published example, such as ("columbus", "sdm-ml")."""
+    """Look up the figures that a book or a paper prints for one model.
+
+    Parameters
+    ----------
+    example : str
+        The example, such as "columbus". The book's page of published figures lists them.
+    model : str
+        One of its models, such as "ols" or "sdm-ml". If there is none of that name, the
+        error lists them.
+
+    Returns
+    -------
+    Published
+        The figures. It displays them all, holds them as `table`, and can `compare` them
+        with your own.
+
+    Examples
+    --------
+    >>> figures = sl.published("columbus", "ols")
+    >>> figures.table.loc["coef:inc", "printed"]
+    '-1.5973'
+    """
     rows = ledger()
     for name, value in ("example", example), ("model", model):
         if value not in set(rows[name]):
@@ -56,11 +77,31 @@ class Published(Summarised):
         return Report(f"Published figures: {self.example}, {self.model}", table=self.table)
 
     def compare(self, *results: Any, only: str | Sequence[str] | None = None) -> pd.DataFrame:
-        """Set the printed figures beside those that the results supply, with a verdict on each.
+        """Set the printed figures beside your own, with a verdict on each.
 
-        A result is a fit, a test, a table from `lm_tests` or `impacts`, a spatial lag, or a dict
-        of figures by name. `only` picks figures by name, with wildcards: ["rho", "coef:*"].
-        Unprinted reference values appear when picked, or when nothing was printed.
+        Parameters
+        ----------
+        *results : fit, TestResult, DataFrame, Series or dict
+            Whatever supplies your figures: a fit, a test, a table from `lm_tests` or `impacts`,
+            a spatial lag, or a dict of figures by name.
+        only : str or list of str, optional
+            The figures to show, by name and with wildcards, as in `["rho", "coef:*"]`.
+            Reference values that the source did not print appear when picked, or when it
+            printed nothing.
+
+        Returns
+        -------
+        DataFrame
+            A row for each figure that both sides have, with the columns `printed`, `ours`,
+            `verdict` and `note`.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> fit = sl.ols("crime ~ inc + hoval", columbus)
+        >>> table = sl.published("columbus", "ols").compare(fit, only="coef:*")
+        >>> table["verdict"].tolist()
+        ['agrees', 'agrees', 'agrees']
         """
         ours: dict[str, float] = {}
         for result in results:

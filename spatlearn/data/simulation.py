@@ -24,11 +24,41 @@ def simulate(
     sigma: float = 1,
     seed: Any = None,
 ) -> pd.DataFrame:
-    """Draw y = rho W y + X beta + W X theta + u, with u = lam W u + e.
+    """Draw a sample from a spatial model whose parameters you choose.
 
-    `beta` starts with the intercept, so (1, 2, 3) gives two regressors, x1 and x2, which are
-    independent standard normal. `theta` has one entry per regressor. `sigma` is the standard
-    deviation of e. Returns a table by id with the columns y, x1, x2, ...
+    The model is y = rho W y + X beta + W X theta + u, with u = lam W u + e. The regressors
+    are independent standard normal, and e is normal. Fit the sample to see whether a method
+    finds the truth.
+
+    Parameters
+    ----------
+    w : Weights
+        The regions and their neighbours. It is used as given, and is usually
+        row-standardised.
+    rho : float, default 0
+        The coefficient of Wy. It must lie within `w.bounds`.
+    lam : float, default 0
+        The coefficient of Wu, within the same bounds.
+    beta : list of float, default (1, 1, 1)
+        The intercept and then the slopes, so `(1, 2, 3)` gives two regressors.
+    theta : list of float, optional
+        The coefficients of WX, one for each regressor. By default they are zero.
+    sigma : float, default 1
+        The standard deviation of e.
+    seed : int or random generator, optional
+        Give one to get the same sample every time.
+
+    Returns
+    -------
+    DataFrame
+        A row for each id of `w`, with the columns `y`, `x1`, `x2` and so on.
+
+    Examples
+    --------
+    >>> w = sl.weights.lattice(20, 20).standardize()
+    >>> sample = sl.simulate(w, rho=0.5, beta=(1, 2), seed=1)
+    >>> sl.sar("y ~ x1", sample, w).params.round(2).to_dict()
+    {'Intercept': 0.92, 'x1': 2.04, 'rho': 0.54}
     """
     W = check_weights(w).sparse
     for name, value in ("rho", rho), ("lam", lam):
@@ -59,7 +89,25 @@ def _coefficients(name: str, values: Any) -> Array:
 
 
 def grid(rows: int, cols: int) -> Any:
-    """Make the map of `sl.weights.lattice(rows, cols)`: unit squares, from 0 at the top left."""
+    """Make a map of unit squares, to go with `sl.weights.lattice(rows, cols)`.
+
+    Parameters
+    ----------
+    rows, cols : int
+        The number of squares down and across.
+
+    Returns
+    -------
+    GeoDataFrame
+        The squares, with their `row` and `col`. The ids run row by row, from 0 at the top
+        left.
+
+    Examples
+    --------
+    >>> squares = sl.datasets.grid(2, 3)
+    >>> squares["row"].tolist(), squares["col"].tolist()
+    ([0, 0, 0, 1, 1, 1], [0, 1, 2, 0, 1, 2])
+    """
     import geopandas
 
     check_integer("rows", rows)

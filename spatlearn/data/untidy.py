@@ -26,11 +26,31 @@ RESPELT = {
 
 
 def untidy(folder: str | PathLike[str]) -> tuple[Path, Path]:
-    """Write a spoilt copy of `georgia` into `folder`, and return the spreadsheet and the map.
+    """Write a spoilt copy of `georgia`, to practise reading and joining files.
 
-    The spreadsheet has titles, notes, semicolons, decimal commas, a total row, two gaps and nine
-    names that the map spells otherwise. The map runs from north to south. Files called
-    counties.csv and counties.gpkg in the folder are replaced.
+    The spreadsheet has titles, notes, semicolons, decimal commas, a total row, two gaps and
+    nine names that the map spells otherwise. The map runs from north to south.
+
+    Parameters
+    ----------
+    folder : str or Path
+        A folder that exists. Files called counties.csv and counties.gpkg in it are
+        replaced.
+
+    Returns
+    -------
+    sheet : Path
+        The spreadsheet, counties.csv.
+    shapes : Path
+        The map, counties.gpkg.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sheet, shapes = sl.datasets.untidy(folder)
+    ...     print(sheet.read_text(encoding="utf-8").splitlines()[3])
+    County;Poverty (%);Graduates (%);Rural (%)
     """
     folder = Path(folder).expanduser()
     if not folder.is_dir():

@@ -22,9 +22,29 @@ TEST = Options("permutation", "two-sided", 999, None)
 def autocorrelation(data: Any, w: parts.Choices | None = None, *, seed: Any = 0) -> Explorer:
     """Make each region echo its neighbours, and see the map, its scatterplot and its test.
 
-    The values solve y = rho W y + noise, for one draw of noise from `seed`. `w` is one W or a dict
-    of them by name; by default, row-standardised contiguity (for polygons) and nearest neighbours.
-    The first W makes the map, and the one chosen measures it.
+    The values solve y = rho W y + noise, for one draw of noise.
+
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The map to simulate on.
+    w : Weights or dict, optional
+        One W, or several by name. The first makes the map, and the one chosen measures it.
+        By default they are row-standardised contiguity (for polygons) and nearest
+        neighbours.
+    seed : int or random generator, default 0
+        Fixes the noise and the shuffles of the test. Change it for another map.
+
+    Returns
+    -------
+    Explorer
+        A simulated map, its Moran scatterplot, and its I among those of 999 shuffles.
+
+    Examples
+    --------
+    >>> explorer = sl.explore.autocorrelation(sl.datasets.grid(8, 8))
+    >>> list(explorer.controls)
+    ['rho', 'w']
     """
     labels.check_table(data)
     sizes = [k for k in (4, 12) if k < len(data) / 2] or [1]

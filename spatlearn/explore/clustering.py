@@ -25,9 +25,33 @@ DEALT, OBSERVED = "dealt out again", "as observed"
 def clustering(data: Any, values: Any, *, label: str | None = None, seed: Any = 0) -> Explorer:
     """Rearrange a variable on its map, and see how far the mean of one patch can be trusted.
 
-    `values` is a column or values by id, and `label` names it, with its units. A patch is a region
-    with those nearest to it. The values are dealt out in the order of a score that mixes noise
-    with a smooth random surface: `clustering` is the surface's share of the score's variance.
+    A patch is a region with those nearest to it. The values are dealt out in the order of a
+    score that mixes noise with a smooth random surface: the control `clustering` is the
+    surface's share of the score's variance.
+
+    Parameters
+    ----------
+    data : GeoDataFrame
+        A map of at least 20 regions.
+    values : str, Series or array
+        The variable: a column's name, or values matched by id.
+    label : str, optional
+        What to call it, with its units. By default, its own name.
+    seed : int or random generator, default 0
+        Fixes the noise and the surface.
+
+    Returns
+    -------
+    Explorer
+        The map, beside a histogram of the means of all its patches and the curve that
+        independent draws would give.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> explorer = sl.explore.clustering(columbus, "crime")
+    >>> list(explorer.controls)
+    ['source', 'clustering', 'size']
     """
     places, series = Places(data), per_region(data, values)
     observed, n = labels.numbers(series, "The variable"), len(data)

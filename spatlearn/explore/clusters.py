@@ -27,8 +27,32 @@ SHUFFLES = 20
 def clusters(data: Any, values: Any, w: Weights, *, seed: Any = 0) -> Explorer:
     """Map the significant local Moran statistics of a variable, and of the same values shuffled.
 
-    `values` is a column or values by id. The tests are those of `sl.local_moran`, with conditional
-    inference. `seed` fixes the shuffles.
+    The tests are those of `sl.local_moran`, with conditional inference. Whatever is found
+    on a shuffled map is due to chance.
+
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The map.
+    values : str, Series or array
+        The variable: a column's name, or values matched by id.
+    w : Weights
+        Who neighbours whom. It is usually row-standardised.
+    seed : int or random generator, default 0
+        Fixes the 20 shuffles.
+
+    Returns
+    -------
+    Explorer
+        The two maps, at a level and under a correction that you choose.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> explorer = sl.explore.clusters(columbus, "crime", w)
+    >>> list(explorer.controls)
+    ['alpha', 'correction', 'shuffle']
     """
     labels.check_table(data)
     series, w, random = per_region(data, values), aligned(w, data), generator(seed)

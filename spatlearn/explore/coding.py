@@ -21,7 +21,34 @@ FRAMES = 48  # on the website
 def coding(formula: str, data: Any, w: Weights, *, codings: int = 20, seed: Any = 0) -> Explorer:
     """Step through random codings of the map, and see the pairwise estimate that each gives.
 
-    They are the codings that `sl.pairwise` averages, given the same `codings` and `seed`.
+    A coding is a set of separate pairs of neighbours. These are the codings that
+    `sl.pairwise` averages, given the same `codings` and `seed`.
+
+    Parameters
+    ----------
+    formula : str
+        The regression, as for `sl.pairwise`.
+    data : GeoDataFrame
+        The map, with the formula's columns.
+    w : Weights
+        The neighbours from which the pairs are drawn.
+    codings : int, default 20
+        How many codings to draw: at least 2.
+    seed : int or random generator, default 0
+        Fixes the codings.
+
+    Returns
+    -------
+    Explorer
+        A map of one coding's pairs, beside the estimate and the interval from every coding.
+
+    Examples
+    --------
+    >>> wheat = sl.datasets.load("wheat")
+    >>> rook = sl.datasets.weights("wheat")
+    >>> explorer = sl.explore.coding("grain ~ col", wheat, rook, codings=5)
+    >>> list(explorer.controls)
+    ['coding', 'show']
     """
     check_integer("codings", codings, least=2)
     w, random, points = aligned(w, data), generator(seed), anchors(data)

@@ -10,12 +10,7 @@ from spatlearn.core.errors import InputError, listing
 
 
 class Control:
-    """A named choice among `options`: values, or a mapping from each value to its label.
-
-    `value` is where it starts. `site` is the most options that the website draws, spread evenly,
-    or a list of them. `when=("rule", ["knn"])` makes the control count only while another has
-    one of those values.
-    """
+    """A named choice among options. `Slider` and `Menu` describe the parameters."""
 
     def __init__(
         self,
@@ -58,8 +53,58 @@ class Control:
 
 
 class Slider(Control):
-    """A control whose options have an order."""
+    """A control whose options have an order.
+
+    Parameters
+    ----------
+    name : str
+        The keyword under which `draw` receives the value.
+    label : str
+        What the reader sees beside the control.
+    options : list or dict
+        The values on offer, or a mapping from each value to its label.
+    value : object, optional
+        The option at which it starts. By default it is the first.
+    site : int or list, optional
+        The most options that the website draws, spread evenly, or a list of them. The
+        website holds a picture for every setting, so fewer options keep a page small. By
+        default it draws all.
+    when : (str, list), optional
+        Make the control count only while another has one of these values, as in
+        `("rule", ["knn"])`.
+
+    Examples
+    --------
+    >>> slider = sl.explore.Slider("k", "Neighbours", range(1, 10), site=3)
+    >>> slider.value, slider.site
+    (1, [1, 5, 9])
+    """
 
 
 class Menu(Control):
-    """A control whose options have no order."""
+    """A control whose options have no order.
+
+    Parameters
+    ----------
+    name : str
+        The keyword under which `draw` receives the value.
+    label : str
+        What the reader sees beside the control.
+    options : list or dict
+        The values on offer, or a mapping from each value to its label.
+    value : object, optional
+        The option at which it starts. By default it is the first.
+    site : int or list, optional
+        The most options that the website draws, spread evenly, or a list of them. The
+        website holds a picture for every setting, so fewer options keep a page small. By
+        default it draws all.
+    when : (str, list), optional
+        Make the control count only while another has one of these values, as in
+        `("rule", ["knn"])`.
+
+    Examples
+    --------
+    >>> rules = {"queen": "queen contiguity", "knn": "nearest neighbours"}
+    >>> sl.explore.Menu("rule", "Rule", rules, value="knn").value
+    'knn'
+    """

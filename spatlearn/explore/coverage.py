@@ -28,10 +28,33 @@ def coverage(
 ) -> Explorer:
     """Simulate the error model on a map, and count the 95% intervals that hold the true slope.
 
-    Each sample has a new error (I - lambda W)^-1 e and a new regressor (I - s W)^-1 z, where s is
-    the smoothness. Both are rescaled, so that the sliders change their pattern and not their size.
-    GLS is told the true lambda. `w` is row-standardised contiguity unless given; for other
-    weights, lambda and s are scaled to their upper bound.
+    Each sample has a new error (I - lambda W)^-1 e and a new regressor (I - s W)^-1 z,
+    where s is the smoothness. Both are rescaled, so that the sliders change their pattern
+    and not their size. GLS is told the true lambda.
+
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The map to simulate on.
+    w : Weights, optional
+        By default, row-standardised contiguity. For other weights, lambda and s are scaled
+        to their upper bound.
+    samples : int, default 2000
+        The number of samples: at least 40. Fewer are quicker, but give a rougher count.
+    seed : int or random generator, default 0
+        Fixes the samples.
+
+    Returns
+    -------
+    Explorer
+        Maps of one regressor and one error, beside forty intervals from OLS and forty from
+        GLS.
+
+    Examples
+    --------
+    >>> explorer = sl.explore.coverage(sl.datasets.grid(7, 7), samples=200)
+    >>> list(explorer.controls)
+    ['lam', 'smoothness']
     """
     w = parts.one_weights(data, w)
     check_integer("samples", samples, least=SHOWN)

@@ -21,10 +21,33 @@ FIRST, LATER = 12, 16  # the website has each of the first vectors, and a sample
 
 
 def eigenvectors(data: Any, y: Any, w: Weights) -> Explorer:
-    """Look at each Moran eigenvector of `w`, or rebuild `y` from the smoothest of them.
+    """Look at each Moran eigenvector of W, or rebuild a variable from the smoothest of them.
 
-    `y` is a column of `data`, or values by id. On a symmetric map, such as a square grid, some
-    eigenvalues are tied. Their vectors are then one choice among many, and the caption says so.
+    On a symmetric map, such as a square grid, some eigenvalues are tied. Their vectors are
+    then one choice among many, and the caption says so.
+
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The map.
+    y : str, Series or array
+        The variable: a column's name, or values matched by id.
+    w : Weights
+        The weights whose eigenvectors are shown, as in `sl.moran_eigenvectors`.
+
+    Returns
+    -------
+    Explorer
+        The variable's map beside one eigenvector or a sum of them, above the share of the
+        variance that each carries.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> queen = sl.weights.contiguity(columbus)
+    >>> explorer = sl.explore.eigenvectors(columbus, "crime", queen)
+    >>> list(explorer.controls)
+    ['view', 'which', 'count']
     """
     y, w = column(data, y) if isinstance(y, str) else y, aligned(w, data)
     values, name = variable(y, w), str(getattr(y, "name", None) or "the variable")

@@ -28,8 +28,35 @@ def family(
 ) -> Explorer:
     """Switch rho, theta and lambda on and off, and map what each fitted model does to a change.
 
-    The change is one more unit of `regressor` (by default the first), or of the innovation, in
-    one region. `region` is where it happens, or a list for the website.
+    The change is a rise in a regressor, or in the innovation, in one region.
+
+    Parameters
+    ----------
+    formula : str
+        The regression, as in "crime ~ inc + hoval".
+    data : GeoDataFrame
+        The map, with the formula's columns.
+    w : Weights
+        Who neighbours whom. It is usually row-standardised.
+    regressor : str, optional
+        The regressor that rises, by one unit. By default it is the first.
+    region : id or list of ids, optional
+        Where the change happens: by default, near the middle of the map. A list gives the
+        regions that the website offers.
+
+    Returns
+    -------
+    Explorer
+        The diagram of the eight models, beside a map of the change in y under the one
+        chosen.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> explorer = sl.explore.family("crime ~ inc + hoval", columbus, w)
+    >>> list(explorer.controls)
+    ['rho', 'theta', 'lam', 'change', 'region']
     """
     fits = {"slx": models.slx(formula, data, w), "ols": models.ols(formula, data)}
     design = fits["slx"].design

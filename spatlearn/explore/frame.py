@@ -22,11 +22,40 @@ Draw = Callable[..., str]
 
 
 class Explorer:
-    """A picture that follows its controls. It displays itself as the last line of a cell.
+    """A picture that follows its controls.
 
-    `build(figure)` lays the figure out once and returns `draw(**values)`, which updates the
-    artists and returns a caption. Only artists with `animated=True` are drawn again; an Axes
-    whose limits change should be animated as a whole. `alt` describes the picture.
+    It displays itself as the last line of a cell.
+
+    Parameters
+    ----------
+    title : str
+        The heading above it.
+    controls : list of Slider or Menu
+        What the reader can change. They are kept by name, in the dict `controls`.
+    build : function
+        `build(figure)` lays a matplotlib figure out once, and returns `draw(**values)`.
+        That takes each control's value by its name, updates the artists and returns a
+        caption. Only artists with `animated=True` are drawn again; an Axes whose limits
+        change should be animated as a whole.
+    alt : str
+        A description of the picture, for a reader who cannot see it.
+    size : (float, float), default (8.2, 3.7)
+        The figure's width and height, in inches.
+
+    Examples
+    --------
+    >>> def build(figure):
+    ...     ax = figure.subplots()
+    ...     (line,) = ax.plot(range(8), [0] * 8, "o-", animated=True)
+    ...     ax.set(ylim=(0, 1.05), xlabel="round", ylabel="response")
+    ...     def draw(rho):
+    ...         line.set_ydata([rho**k for k in range(8)])
+    ...         return f"All the rounds add up to {1 / (1 - rho):.1f}."
+    ...     return draw
+    >>> slider = sl.explore.Slider("rho", "ρ", [0.2, 0.5, 0.8])
+    >>> rounds = sl.explore.Explorer("Rounds", [slider], build, alt="A curve.")
+    >>> rounds.render(rho=0.8)[1]
+    'All the rounds add up to 5.0.'
     """
 
     def __init__(
@@ -60,7 +89,28 @@ class Explorer:
         }
 
     def render(self, **values: Any) -> tuple[Image.Image, str]:
-        """Return the picture and its caption, with any control not named at its starting value."""
+        """Draw the picture at one setting, to save it or to read its caption.
+
+        Parameters
+        ----------
+        **values : keywords
+            A value for any control, by its name. It must be one of that control's `options`.
+            The other controls are at their starting values.
+
+        Returns
+        -------
+        picture : PIL.Image.Image
+            The picture. `picture.save("shock.png")` writes it to a file.
+        caption : str
+            What it shows, in words.
+
+        Examples
+        --------
+        >>> explorer = sl.explore.spillover(sl.datasets.load("columbus"))
+        >>> picture, caption = explorer.render(rho=0.8)
+        >>> print(caption.split(". ")[0])
+        A shock of 1 in region “25” ends as 1.233 there
+        """
         with matplotlib.rc_context(STYLE):
             caption = self._draw(**self._complete(values))
             self._canvas.restore_region(self._background)

@@ -31,10 +31,34 @@ def gwr(
     region: Hashable | None = None,
     coords: Sequence[str] | None = None,
 ) -> Explorer:
-    """Map one place's weights and everyone's coefficient, beside the cross-validation score.
+    """Vary the kernel and the bandwidth of a GWR, and watch a local coefficient change.
 
-    `coefficient` is the one to start with, or a list for the website. `region` is the place whose
-    weights are drawn. `coords` names two planar columns to measure by, as in `sl.gwr`.
+    Parameters
+    ----------
+    formula : str
+        The regression, as in "crime ~ inc + hoval".
+    data : GeoDataFrame
+        The map, with the formula's columns.
+    coefficient : str or list of str, optional
+        The coefficient to start with: by default, the one after the intercept. A list gives
+        those that the website offers.
+    region : id, optional
+        The place whose weights are drawn: by default, one near the middle of the map.
+    coords : (str, str), optional
+        Two columns of planar coordinates to measure by, as in `sl.gwr`.
+
+    Returns
+    -------
+    Explorer
+        Maps of one place's weights and of everyone's coefficient, beside the
+        cross-validation score of each bandwidth.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> explorer = sl.explore.gwr("crime ~ inc + hoval", columbus)
+    >>> list(explorer.controls)
+    ['kernel', 'bandwidth', 'coefficient']
     """
     shapes_of(data)
     whole, places = ols(formula, data), Places(data, coords)

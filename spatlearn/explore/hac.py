@@ -25,8 +25,30 @@ def hac(
 ) -> Explorer:
     """Vary the kernel and its bandwidth, and follow one coefficient's HAC standard error.
 
-    `fit` is by OLS or 2SLS, with no spatial error. `data` locates its regions, matched by id: by
-    their centroids, or by the two columns in `coords`. `coefficient` is the last, unless named.
+    Parameters
+    ----------
+    fit : Fit
+        A fit by OLS or 2SLS, with no spatial error, to between 5 and 1,000 regions.
+    data : GeoDataFrame
+        The map that locates its regions, matched by id. Polygons stand at their centroids.
+    coefficient : str, optional
+        The coefficient to follow. By default it is the last.
+    coords : (str, str), optional
+        Two columns of planar coordinates, to use in place of the geometry.
+
+    Returns
+    -------
+    Explorer
+        The kernel's shape, beside the standard error at each bandwidth. Level lines mark
+        White's and the classic one.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> fit = sl.ols("crime ~ inc + hoval", columbus)
+    >>> explorer = sl.explore.hac(fit, columbus, coefficient="inc")
+    >>> list(explorer.controls)
+    ['kernel', 'rule', 'bandwidth', 'k']
     """
     name, scores, classic = _scores(check_fit(fit), coefficient)
     places, ids, n = Places(data, coords), fit.resid.index, fit.nobs

@@ -27,10 +27,34 @@ def impacts(
     *,
     region: Hashable | Sequence[Hashable] | None = None,
 ) -> Explorer:
-    """Show S = (I - rho W)^-1 (beta I + theta W), one column as a map, and the three averages.
+    """Vary rho, beta and theta, and see the effects matrix and the impacts that it gives.
 
-    `w` is one W or a dict of them by name; by default, row-standardised contiguity (for polygons)
-    and nearest neighbours. `region` is the column to map, or a list for the website.
+    The matrix is S = (I - rho W)^-1 (beta I + theta W). A column holds the change in every
+    region's y when x rises by 1 in one of them.
+
+    Parameters
+    ----------
+    data : GeoDataFrame
+        A map of up to 600 regions.
+    w : Weights or dict, optional
+        One W, or several by name to switch among. By default they are contiguity (for
+        polygons) and the four nearest neighbours, both row-standardised.
+    region : id or list of ids, optional
+        The region whose column is mapped: by default, one near the middle. A list gives
+        those that the website offers.
+
+    Returns
+    -------
+    Explorer
+        S as a grid, one column as a map, and the average direct, indirect and total
+        impacts.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> explorer = sl.explore.impacts(columbus, region=20)
+    >>> list(explorer.controls)
+    ['rho', 'beta', 'theta', 'w', 'region']
     """
     check_table(data)
     if (n := len(data)) > MOST_REGIONS:

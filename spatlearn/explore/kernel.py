@@ -17,7 +17,24 @@ from spatlearn.plot.style import BLUE, GREY, INK
 def kernel(data: Any, *, region: Hashable | Sequence[Hashable] | None = None) -> Explorer:
     """Vary the kernel and its bandwidth, and see the weights that one region gives the others.
 
-    `region` is that region, or a list for the website.
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The map.
+    region : id or list of ids, optional
+        That region: by default, one near the middle. A list gives those that the website
+        offers.
+
+    Returns
+    -------
+    Explorer
+        A map of the weights, beside the curve of weight against distance.
+
+    Examples
+    --------
+    >>> explorer = sl.explore.kernel(sl.datasets.load("columbus"), region=20)
+    >>> list(explorer.controls)
+    ['kernel', 'bandwidth', 'region']
     """
     places, names = Places(data), parts.region_names(data)
     everyone, spacing = np.arange(len(data)), places.kth_distance(1)

@@ -26,10 +26,35 @@ NEAR, MOST_SITES = 15, 1000
 
 
 def kriging(formula: str, data: Any, at: Any, *, target: Hashable | None = None) -> Explorer:
-    """Krige the map `at`, and show the surface, its variance and the weights at one `target`.
+    """Vary a variogram's shape, nugget and range, and see what kriging makes of each.
 
-    The sill stays at that of a fitted spherical model, and the nugget is a share of it. The range
-    is the practical range, so that the models can be compared. `target` is an id of `at`.
+    The sill stays at that of a fitted spherical model, and the nugget is a share of it. The
+    range is the practical range, so that the models can be compared.
+
+    Parameters
+    ----------
+    formula : str
+        The variable and any trend, as in "log(zinc) ~ 1".
+    data : GeoDataFrame
+        The measurements, at up to 1,000 sites.
+    at : GeoDataFrame
+        The map to predict on, such as a grid of points.
+    target : id, optional
+        The place of `at` whose weights are shown: by default, one near the middle.
+
+    Returns
+    -------
+    Explorer
+        Maps of the kriged surface and of its variance, and a close-up of the weights at the
+        target.
+
+    Examples
+    --------
+    >>> meuse = sl.datasets.load("meuse")
+    >>> grid = sl.datasets.load("meuse_grid")
+    >>> explorer = sl.explore.kriging("log(zinc) ~ 1", meuse, grid)
+    >>> list(explorer.controls)
+    ['model', 'nugget', 'range']
     """
     shapes_of(at)
     points, places = site_points(data, at), Places(data)

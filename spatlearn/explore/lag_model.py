@@ -55,8 +55,37 @@ def lag_model(
 ) -> Explorer:
     """Hold rho at a chosen value, refit the rest, and see one regressor's impacts.
 
-    `w` is one W or a dict of them: names give a menu and numbers a slider, titled `label`.
-    `model` is "sar" or "sdm". The map raises the regressor in `region`.
+    Parameters
+    ----------
+    formula : str
+        The regression, as in "crime ~ inc + hoval".
+    data : GeoDataFrame
+        The map, with the formula's columns.
+    w : Weights or dict
+        One W, or several to switch among. Names as keys give a menu, and numbers a slider.
+    regressor : str
+        The regressor whose impacts are shown.
+    model : {"sar", "sdm"}, default "sar"
+        The lag model, or the Durbin model, which adds the lags of the regressors.
+    region : id, optional
+        Where the map raises the regressor: by default, near the middle.
+    label : str, default "W"
+        The title of the control that chooses W.
+
+    Returns
+    -------
+    Explorer
+        A map of the effect of that rise, beside curves of the direct and indirect impacts
+        against rho.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> formula = "crime ~ inc + hoval"
+    >>> explorer = sl.explore.lag_model(formula, columbus, w, "inc")
+    >>> list(explorer.controls)
+    ['rho']
     """
     check_choice("model", model, ["sar", "sdm"])
     choices = parts.weight_choices(data, w)

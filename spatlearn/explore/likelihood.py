@@ -16,7 +16,31 @@ from spatlearn.weights.matrix import Weights
 
 
 def likelihood(formula: str, data: pd.DataFrame, w: Weights) -> Explorer:
-    """Try values of rho in the lag model, and watch the fit trade off against the Jacobian."""
+    """Try values of rho in the lag model, and watch the fit trade off against the Jacobian.
+
+    Parameters
+    ----------
+    formula : str
+        The regression, as in "crime ~ inc + hoval".
+    data : DataFrame
+        The table, with a row for each region. It needs no map.
+    w : Weights
+        Who neighbours whom. It is usually row-standardised.
+
+    Returns
+    -------
+    Explorer
+        The two parts of the log-likelihood and their sum against rho, beside a scatterplot
+        with a line whose slope is the trial rho.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> explorer = sl.explore.likelihood("crime ~ inc + hoval", columbus, w)
+    >>> list(explorer.controls)
+    ['rho']
+    """
     fit = sar(formula, data, w)
     y, X, w = fit.design.y, fit.design.X, fit.design.weights
     logdet, Wy = jacobian(w).logdet, w.lag(y)

@@ -22,10 +22,31 @@ PHIS = (0.2, 0.4, 0.6, 0.8, 1.0)
 
 
 def mess(data: Any, *, region: Hashable | None = None, k: int = 8) -> Explorer:
-    """Add 1 to `region`, and spread it by the series for exp(-alpha W) and by a SAR.
+    """Add 1 to a region, and spread it by the series for exp(-alpha W) and by a SAR.
 
-    W is `sl.weights.decay(data, k, phi)`. The SAR has rho = 1 - exp(alpha), which gives it the
-    same average total impact as the whole series.
+    W is `sl.weights.decay(data, k, phi)`. The SAR has rho = 1 - exp(alpha), which gives it
+    the same average total impact as the whole series.
+
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The map.
+    region : id, optional
+        Where the shock starts: by default, near the middle of the map.
+    k : int, default 8
+        The number of nearest neighbours in W.
+
+    Returns
+    -------
+    Explorer
+        A map of the effect under each model, above the weight that each gives to each
+        round.
+
+    Examples
+    --------
+    >>> explorer = sl.explore.mess(sl.datasets.load("columbus"), region=20)
+    >>> list(explorer.controls)
+    ['terms', 'alpha', 'phi']
     """
     check_integer("k", k)
     weights = {phi: decay(data, k, phi) for phi in PHIS}

@@ -43,8 +43,37 @@ def panel(
 ) -> Explorer:
     """Map one period's residuals under each kind of fixed effects, beside one regressor's slope.
 
-    `data` is a balanced long table with shapes, as for `sl.panel`. The fits are by least squares,
-    and `w` serves only for Moran's I of the map.
+    The fits are by least squares.
+
+    Parameters
+    ----------
+    formula : str
+        The regression, as for `sl.panel`.
+    data : GeoDataFrame
+        A balanced long table with shapes: a row for each unit in each period.
+    w : Weights
+        The neighbours of the units. They serve only for Moran's I of the map.
+    regressor : str
+        The regressor whose slope is shown.
+    unit : str, default "id"
+        The column that names the units.
+    time : str, default "year"
+        The column that names the periods.
+
+    Returns
+    -------
+    Explorer
+        The map, beside a scatterplot of the response against the regressor, both cleared of
+        the effects and the other regressors.
+
+    Examples
+    --------
+    >>> states = sl.datasets.load("munnell")
+    >>> w = sl.datasets.weights("munnell").standardize()
+    >>> formula = "log(gsp) ~ log(pcap) + log(emp)"
+    >>> explorer = sl.explore.panel(formula, states, w, "log(pcap)")
+    >>> list(explorer.controls)
+    ['effects', 'period']
     """
     fits = {
         kind: models.panel(formula, data, unit=unit, time=time, effects=kind, cov="cluster")

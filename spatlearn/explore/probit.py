@@ -27,11 +27,32 @@ ZERO_AND_ONE = ListedColormap(["#92C5DE", "#B2182B"])
 
 
 def probit(data: Any, w: Weights | None = None, *, x: Any = None, seed: Any = 0) -> Explorer:
-    """Simulate a spatial probit on a map: the probabilities, the hidden y*, and the observed y.
+    """Simulate a spatial probit on a map, and see what is hidden and what is observed.
 
-    `x` is the regressor, as a column's name or values by id; by default it is drawn at random. It
-    is standardised and has a coefficient of 1. The innovations stay the same as the controls move.
-    `w` is row-standardised contiguity unless given.
+    The innovations stay the same as the controls move.
+
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The map to simulate on.
+    w : Weights, optional
+        Who neighbours whom. By default it is row-standardised contiguity.
+    x : str, Series or array, optional
+        The regressor: a column's name, or values matched by id. By default it is drawn at
+        random. It is standardised, and has a coefficient of 1.
+    seed : int or random generator, default 0
+        Fixes the innovations, and the regressor if that is drawn.
+
+    Returns
+    -------
+    Explorer
+        Three maps: the probability of a 1, the hidden y*, and the observed y.
+
+    Examples
+    --------
+    >>> explorer = sl.explore.probit(sl.datasets.grid(10, 10))
+    >>> list(explorer.controls)
+    ['rho', 'model']
     """
     w = parts.one_weights(data, w)
     drawn, e = generator(seed).standard_normal((2, w.n))[:, labels.id_ranks(w.ids)]

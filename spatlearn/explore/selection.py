@@ -26,10 +26,32 @@ def selection(
 ) -> Explorer:
     """Draw a sample from a known model, and follow `sl.select` through its tree.
 
-    The samples are simulated on the map `data` (by default a 10 by 10 grid) with the
-    row-standardised `w` (by default contiguity, or for points the four nearest). The strength is
-    the value of each spatial parameter that the true model has. A sample keeps its regressors
-    and innovations while the model changes.
+    The strength is the value of each spatial parameter that the true model has. A sample
+    keeps its regressors and innovations while the model changes.
+
+    Parameters
+    ----------
+    data : GeoDataFrame, optional
+        The map to simulate on, of at least 15 regions. By default it is a 10 by 10 grid.
+    w : Weights, optional
+        A row-standardised W. By default it is contiguity or, for points, the four nearest
+        neighbours.
+    strategy : {"elhorst", "anselin"}, default "elhorst"
+        The strategy, as in `sl.select`. "anselin" chooses only among OLS, SAR and SEM.
+    seed : int or random generator, default 0
+        Fixes the 20 samples.
+
+    Returns
+    -------
+    Explorer
+        A map of the least-squares residuals, beside the tree with the path to the chosen
+        model.
+
+    Examples
+    --------
+    >>> explorer = sl.explore.selection(strategy="anselin")
+    >>> list(explorer.controls)
+    ['truth', 'strength', 'sample']
     """
     check_choice("strategy", strategy, TREES)
     seeds = generator(seed).choice(2**31 - 1, 20).tolist()

@@ -30,9 +30,34 @@ def sensitivity(
     regressor: str | None = None,
     models: str | Sequence[str] = MODELS[:3],
 ) -> Explorer:
-    """Switch among the W of a dict, and see each one's links and the impacts that it gives.
+    """Switch among several W, and see each one's links and the impacts that it gives.
 
-    The impacts are those of `regressor`, by default the first, under each of `models`.
+    Parameters
+    ----------
+    formula : str
+        The regression, as in "crime ~ inc + hoval".
+    data : GeoDataFrame
+        The map, with the formula's columns.
+    w : dict of Weights
+        The candidates, by name.
+    regressor : str, optional
+        The regressor whose impacts are shown. By default it is the first.
+    models : str or list of str, default ("sdm", "sar", "slx")
+        The models to fit with each W. "sdem", "sarar" and "gns" are the others on offer.
+
+    Returns
+    -------
+    Explorer
+        A map of the chosen W's links, beside the direct and indirect impacts under every W,
+        with 95% intervals.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> choices = {k: sl.weights.knn(columbus, k).standardize() for k in (4, 8)}
+    >>> explorer = sl.explore.sensitivity("crime ~ inc", columbus, choices)
+    >>> list(explorer.controls)
+    ['w', 'model']
     """
     names = [models] if isinstance(models, str) else list(dict.fromkeys(models))
     if not names:

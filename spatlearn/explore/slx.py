@@ -24,7 +24,30 @@ def slx(
 ) -> Explorer:
     """Change x in one region of y = beta x + theta W x + e, and see whose y moves.
 
-    `w` is one W or a dict of them by name. `region` is where x changes, or a list for the website.
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The map.
+    w : Weights or dict
+        One W, or several by name to switch among.
+    beta : float, default 1
+        The effect of a region's own x. The slider for theta is scaled to it.
+    region : id or list of ids, optional
+        Where x changes: by default, near the middle of the map. A list gives the regions
+        that the website offers.
+
+    Returns
+    -------
+    Explorer
+        A map of the change in y.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> explorer = sl.explore.slx(columbus, w, beta=2, region=20)
+    >>> list(explorer.controls)
+    ['region', 'change', 'theta']
     """
     check_number("beta", beta)
     choices, names = parts.weight_choices(data, w), parts.region_names(data)

@@ -21,10 +21,29 @@ def spillover(
     *,
     region: Hashable | Sequence[Hashable] | None = None,
 ) -> Explorer:
-    """Add 1 to one region and follow (I - rho W)^-1 across the map, round by round.
+    """Add 1 to one region, and follow (I - rho W)^-1 across the map, round by round.
 
-    `w` is one W or a dict of them by name; by default, row-standardised contiguity (for polygons)
-    and nearest neighbours. `region` is where the shock starts, or a list for the website.
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The map.
+    w : Weights or dict, optional
+        One W, or several by name to switch among. By default they are contiguity (for
+        polygons) and the four nearest neighbours, both row-standardised.
+    region : id or list of ids, optional
+        Where the shock starts: by default, near the middle of the map. A list gives the
+        regions that the website offers.
+
+    Returns
+    -------
+    Explorer
+        A map of the change in every region, beside bars of how much arrives in each round.
+
+    Examples
+    --------
+    >>> explorer = sl.explore.spillover(sl.datasets.load("columbus"), region=20)
+    >>> list(explorer.controls)
+    ['rho', 'w', 'region']
     """
     choices, names = parts.weight_choices(data, w), parts.region_names(data)
     slider = parts.rho_slider(choices, low=-0.8, value=0.4, stride=4 if len(choices) > 2 else 2)

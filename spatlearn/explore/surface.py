@@ -28,6 +28,29 @@ def surface(formula: str, data: pd.DataFrame, w: Weights) -> Explorer:
 
     The slider multiplies the fitted slopes, and y is rebuilt from them with the fitted rho,
     lambda and errors. At 1 it is the observed y.
+
+    Parameters
+    ----------
+    formula : str
+        The regression, as in "crime ~ inc + hoval".
+    data : DataFrame
+        The table, with a row for each region. It needs no map.
+    w : Weights
+        The W of both the lag and the error.
+
+    Returns
+    -------
+    Explorer
+        The log-likelihood as a contour map with its peaks marked, beside its highest value
+        at each rho.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> explorer = sl.explore.surface("crime ~ inc + hoval", columbus, w)
+    >>> list(explorer.controls)
+    ['strength']
     """
     fit = sarar(formula, data, w)
     y, X, w, varying = fit.design.y, fit.design.X, fit.design.weights, list(fit.design.varying)

@@ -26,9 +26,30 @@ EDGE = 9  # of the histogram
 def t_test(data: Any = None, *, draws: int = 2000, seed: Any = 0) -> Explorer:
     """Count how often a 5% t-test finds a slope when the true slope is zero.
 
-    The regressor and the errors are drawn independently, `draws` times, on the map `data` (by
-    default a 10 by 10 grid). Each has correlation r^d between regions d steps apart, where a step
-    is the median distance from a region to its nearest neighbour.
+    The regressor and the errors are drawn independently. Each has correlation r^d between
+    regions d steps apart, where a step is the median distance from a region to its nearest
+    neighbour.
+
+    Parameters
+    ----------
+    data : GeoDataFrame, optional
+        The map to simulate on, of 5 to 600 regions. By default it is a 10 by 10 grid.
+    draws : int, default 2000
+        The number of samples: at least 100. Fewer are quicker, but give a rougher count.
+    seed : int or random generator, default 0
+        Fixes the samples.
+
+    Returns
+    -------
+    Explorer
+        Maps of one regressor and its errors, beside a histogram of the t statistics and the
+        curve that they are supposed to follow.
+
+    Examples
+    --------
+    >>> explorer = sl.explore.t_test(draws=200)
+    >>> list(explorer.controls)
+    ['errors', 'regressor', 'method']
     """
     data = grid(10, 10) if data is None else data
     check_integer("draws", draws, 100)

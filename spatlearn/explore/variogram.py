@@ -33,10 +33,37 @@ def variogram(
     coords: Coords = None,
     seed: Any = 0,
 ) -> Explorer:
-    """Lay a model over the bins of `sl.geostat.variogram`, beside a field drawn from that model.
+    """Fit a variogram by eye, beside a random field drawn from your model.
 
-    The map must be planar. The field is the same in all directions, and every setting makes it
-    from the same random numbers.
+    The bins are those of `sl.geostat.variogram`. The field is the same in all directions,
+    and every setting makes it from the same random numbers.
+
+    Parameters
+    ----------
+    formula : str
+        The variable and any trend, as in "log(zinc) ~ 1".
+    data : GeoDataFrame
+        The measurements. The map must be planar, and not in degrees.
+    cutoff : float, optional
+        The longest distance used. By default it is a third of the map's diagonal.
+    width : float, optional
+        The width of a bin. By default there are 15 bins.
+    coords : (str, str), optional
+        Two columns of planar coordinates, to use in place of the geometry.
+    seed : int or random generator, default 0
+        Fixes the field.
+
+    Returns
+    -------
+    Explorer
+        The model's curve over the bins, a map of the data, and the field.
+
+    Examples
+    --------
+    >>> meuse = sl.datasets.load("meuse")
+    >>> explorer = sl.explore.variogram("log(zinc) ~ 1", meuse)
+    >>> list(explorer.controls)
+    ['kind', 'nugget', 'psill', 'range', 'direction']
     """
     options: dict[str, Any] = {"cutoff": cutoff, "width": width, "coords": coords}
     overall = empirical.variogram(formula, data, **options)

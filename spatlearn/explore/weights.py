@@ -24,9 +24,26 @@ SIZES = {"0": 0, "1": 1, "2": 2, "3": 3, "4": 4, "5": 5, "6": 6, "7–9": 7, "10
 
 
 def weights(data: Any, *, region: Hashable | Sequence[Hashable] | None = None) -> Explorer:
-    """Switch between contiguity, nearest neighbours and distance bands.
+    """Switch between contiguity, nearest neighbours and distance bands, and see who is linked.
 
-    `region` is the one whose neighbours are picked out, or a list for the website.
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The map. Contiguity is offered only for polygons.
+    region : id or list of ids, optional
+        The region whose neighbours are picked out: by default, one near the middle. A list
+        gives those that the website offers.
+
+    Returns
+    -------
+    Explorer
+        A map of the links, beside a bar chart of how many neighbours the regions have.
+
+    Examples
+    --------
+    >>> explorer = sl.explore.weights(sl.datasets.load("columbus"), region=20)
+    >>> list(explorer.controls)
+    ['rule', 'order', 'k', 'distance', 'region']
     """
     places, points, names = Places(data), anchors(data), parts.region_names(data)
     spacing = places.kth_distance(1)

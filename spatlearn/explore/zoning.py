@@ -29,8 +29,31 @@ def zoning(
 ) -> Explorer:
     """Group the rows of a map into zones, and regress the zones' mean y on their mean x.
 
-    `x` and `y` are columns or values by id. Zones hold equal numbers of rows, as nearly as can
-    be, and every row counts equally in its zone's mean. Rings and wedges are about the mean place.
+    Zones hold equal numbers of rows, as nearly as can be, and every row counts equally in
+    its zone's mean. Rings and wedges are about the mean place.
+
+    Parameters
+    ----------
+    data : GeoDataFrame
+        A map of at least 8 rows.
+    x, y : str, Series or array
+        The regressor and the response. Each is a column's name, or values matched by id.
+    xlabel, ylabel : str, optional
+        The labels of the scatterplot's axes, with their units. By default they come from
+        the variables' names.
+
+    Returns
+    -------
+    Explorer
+        The map of the zones, beside a scatterplot of their means, with its line and that of
+        the ungrouped data.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> explorer = sl.explore.zoning(columbus, "inc", "crime")
+    >>> list(explorer.controls)
+    ['zones', 'shape']
     """
     points, n = centroids(data), len(data)
     labels.check_ids(labels.as_index(data.index), "the data")

@@ -33,11 +33,54 @@ def variogram(
     time: str | None = None,
     coords: Coords = None,
 ) -> "Variogram":
-    """Bin the pairs of sites by distance. With regressors, use the residuals of least squares.
+    """Measure how the difference between two sites grows with their distance.
 
-    The bins are `width` wide (by default there are 15) and end at `cutoff` (a third of the map's
-    diagonal). `direction` keeps the pairs within `tolerance` (22.5) degrees of a bearing, or of
-    each of several. `time` names a numeric column, and splits each bin by the time between rows.
+    The pairs of sites are put in bins by distance, and each bin gives half its mean squared
+    difference: the semivariance. `sl.plot.variogram` draws the result, and its `fit` gives
+    the model that kriging needs.
+
+    Parameters
+    ----------
+    formula : str
+        The variable, as in "log(zinc) ~ 1". With regressors, the residuals of least squares
+        are used, which takes out a trend.
+    data : GeoDataFrame
+        The measurements, with a row for each site. With `coords`, any DataFrame will do.
+    cutoff : float, optional
+        The longest distance used, in the map's unit, or in kilometres for a map in degrees.
+        By default it is a third of the map's diagonal.
+    width : float, optional
+        The width of a bin. By default there are 15 bins. Narrow ones show more detail, but
+        each holds fewer pairs and is noisier.
+    direction : float or list of float, optional
+        Keep only the pairs that lie on this bearing, in degrees clockwise from north.
+        `[0, 45, 90, 135]` gives a set of bins for each, to show whether the pattern reaches
+        further one way (anisotropy). The map must be planar.
+    tolerance : float, optional
+        How many degrees a pair may lie to either side of `direction`: 22.5 unless given.
+    time : str, optional
+        A numeric column of times. Each bin is then split by the time between the two rows.
+    coords : (str, str), optional
+        Two columns of planar coordinates, to use in place of the geometry.
+
+    Returns
+    -------
+    Variogram
+        Its `table` has a row for each bin that holds a pair: the mean `distance`, the
+        semivariance `gamma`, the number of `pairs` and their `covariance`, with `direction`
+        and `time_lag` where those were asked for. Its `variance` is that of all the values,
+        or residuals.
+
+    Examples
+    --------
+    >>> meuse = sl.datasets.load("meuse")
+    >>> bins = sl.geostat.variogram("log(zinc) ~ 1", meuse)
+    >>> bins.table[["distance", "gamma", "pairs"]].head(3).round(2)
+         distance  gamma  pairs
+    bin
+    1       79.29   0.12     57
+    2      163.97   0.22    299
+    3      267.36   0.30    419
     """
     samples = read(formula, data, coords)
     places, n = samples.places, len(samples.z)
@@ -123,10 +166,18 @@ class _Pairs:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Variogram(Summarised):
-    """`table` has a row for each bin that holds a pair: `distance`, `gamma`, `pairs`.
+    """The bins of an empirical variogram, as `sl.geostat.variogram` returns them.
 
-    Its `covariance` is the covariogram. It has `direction` and `time_lag` where those were asked
-    for. `variance` is that of all the values, or residuals.
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each bin that holds a pair, with `distance`, `gamma`, `pairs` and
+        `covariance`, which is the covariogram. It has `direction` and `time_lag` where
+        those were asked for.
+    cutoff : float
+        The longest distance used.
+    variance : float
+        The variance of all the values, or residuals.
     """
 
     table: pd.DataFrame
@@ -145,10 +196,32 @@ class Variogram(Summarised):
         return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
 
     def fit(self, kind: str = "spherical", *, nugget: float | None = None) -> VariogramModel:
-        """Fit a model, weighting each bin by its pairs over its distance squared.
+        """Fit a model to the bins, by weighted least squares.
 
-        Give `nugget` to hold it fixed. With three or more directions the anisotropy is fitted
-        too. Bins at distance zero, or across time, play no part.
+        Each bin is weighted by its pairs over its distance squared, so the short distances
+        count most. With three or more directions the anisotropy is fitted too. Bins at distance
+        zero, or across time, play no part.
+
+        Parameters
+        ----------
+        kind : {"spherical", "circular", "exponential", "gaussian"}, default "spherical"
+            The shape of the curve. See `VariogramModel`.
+        nugget : float, optional
+            Hold the nugget at this value, such as 0 or a known variance of measurement. By
+            default it is fitted.
+
+        Returns
+        -------
+        VariogramModel
+            The model. Its `wsse` is the weighted sum of squared errors, by which to compare
+            shapes on the same bins.
+
+        Examples
+        --------
+        >>> meuse = sl.datasets.load("meuse")
+        >>> model = sl.geostat.variogram("log(zinc) ~ 1", meuse).fit("spherical")
+        >>> round(model.nugget, 2), round(model.psill, 2), round(model.range)
+        (0.05, 0.59, 897)
         """
         table = self.table[self.table["distance"] > 0]
         table = table[table["time_lag"] == 0] if "time_lag" in table else table

@@ -24,9 +24,38 @@ def simulate(
     coords: Coords = None,
     seed: Any = None,
 ) -> Any:
-    """Draw the field at up to 5,000 places: a Series, or a table with a column for each of `draws`.
+    """Draw a Gaussian random field that has a given variogram.
 
-    It is mean + Le, where LL' is the covariance matrix and e is standard normal.
+    The field is mean + Le, where LL' is the covariance matrix and e is standard normal. It
+    does not pass through any measurements.
+
+    Parameters
+    ----------
+    model : VariogramModel
+        The variogram of the field.
+    at : GeoDataFrame or array
+        Up to 5,000 places: a map, whose polygons stand at their centroids, or planar
+        coordinates as in `[(x1, y1), (x2, y2)]`.
+    mean : float, default 0
+        The mean of the field.
+    draws : int, optional
+        The number of independent fields, if you want several.
+    coords : (str, str), optional
+        Two columns of `at` that hold planar coordinates, to use in place of the geometry.
+    seed : int or random generator, optional
+        Give one to get the same field every time.
+
+    Returns
+    -------
+    Series or DataFrame
+        The value at each place or, with `draws`, a column for each field.
+
+    Examples
+    --------
+    >>> model = sl.geostat.VariogramModel("spherical", psill=1, range=5)
+    >>> grid = sl.datasets.grid(10, 10)
+    >>> sl.geostat.simulate(model, grid, seed=1).head(3).round(2).tolist()
+    [1.62, 0.71, -0.01]
     """
     check_number("mean", mean)
     check_integer("draws", 1 if draws is None else draws)

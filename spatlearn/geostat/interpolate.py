@@ -168,7 +168,47 @@ def idw(
     coords: Coords = None,
     duplicates: str = "raise",
 ) -> pd.DataFrame:
-    """Give the `prediction` at each target: the mean of the data, weighted by distance^-power."""
+    """Predict between the sites by inverse distance weighting.
+
+    Each prediction is a mean of the data, weighted by distance^-power. It needs no
+    variogram, but gives no measure of its own error. A target on a site gets that site's
+    value.
+
+    Parameters
+    ----------
+    formula : str
+        The variable, as in "log(zinc) ~ 1". There can be no regressors.
+    data : GeoDataFrame
+        The measurements, with a row for each site. With `coords`, any DataFrame will do.
+    at : GeoDataFrame or array
+        The targets: a map, whose polygons stand at their centroids, or coordinates as in
+        `[(x1, y1), (x2, y2)]`.
+    power : float, default 2
+        How fast the weights fall. A high power follows the nearest site, and 0 gives the
+        plain mean. `cross_validate` helps to choose.
+    k : int, optional
+        Use only each target's k nearest sites, up to 1,000. By default all are used.
+    coords : (str, str), optional
+        Two columns of planar coordinates, to use in place of the geometry. A table given as
+        `at` needs them too.
+    duplicates : {"raise", "average"}, default "raise"
+        What to do with two measurements at one site: refuse them, or use their mean.
+
+    Returns
+    -------
+    DataFrame
+        A row for each target, with the column `prediction`.
+
+    Examples
+    --------
+    >>> meuse = sl.datasets.load("meuse")
+    >>> targets = sl.datasets.load("meuse_grid").iloc[:2]
+    >>> sl.geostat.idw("log(zinc) ~ 1", meuse, targets).round(2)
+        prediction
+    id
+    1         6.26
+    2         6.40
+    """
     sites = _Sites(formula, data, coords, duplicates, k)
     ids, targets, _ = sites.targets(at)
     return Table(pd.DataFrame({"prediction": _idw(sites, targets, power, k)}, ids), most_rows=12)
@@ -186,11 +226,54 @@ def krige(
     coords: Coords = None,
     duplicates: str = "raise",
 ) -> pd.DataFrame:
-    """Give the `prediction` and its `variance` at each target.
+    """Predict between the sites by kriging, and say how sure each prediction is.
 
-    "z ~ 1" is ordinary kriging, or simple kriging with a known `mean`. Regressors make it
-    universal: `model` is then that of the residuals. `block` predicts the mean over a square of
-    that side, or a (width, height), around each target. Without `k` the limit is 5,000 sites.
+    Given the variogram, this is the best linear unbiased prediction. `sl.plot.surface` maps
+    the result.
+
+    Parameters
+    ----------
+    formula : str
+        The variable and its trend. "z ~ 1" gives ordinary kriging, which estimates a
+        constant mean. Regressors, as in "z ~ dist", make it universal kriging, and `at`
+        must then hold them too.
+    data : GeoDataFrame
+        The measurements, with a row for each site. With `coords`, any DataFrame will do.
+    at : GeoDataFrame or array
+        The targets: a map, whose polygons stand at their centroids, or coordinates as in
+        `[(x1, y1), (x2, y2)]`.
+    model : VariogramModel
+        The variogram of the variable or, with regressors, that of the residuals.
+    mean : float, optional
+        The mean, if you know it. This gives simple kriging, and needs the formula "z ~ 1".
+    block : float or (float, float), optional
+        Predict the mean over a square of this side, or a (width, height), around each
+        target, and not the value at a point. The map must be planar.
+    k : int, optional
+        Use only each target's k nearest sites, up to 1,000. By default all are used, and
+        the limit is then 5,000 sites.
+    coords : (str, str), optional
+        Two columns of planar coordinates, to use in place of the geometry. A table given as
+        `at` needs them too.
+    duplicates : {"raise", "average"}, default "raise"
+        What to do with two measurements at one site: refuse them, or use their mean.
+
+    Returns
+    -------
+    DataFrame
+        A row for each target, with the `prediction` and the `variance` of its error. Both
+        are on the scale of the formula: for `log(zinc)`, in logarithms.
+
+    Examples
+    --------
+    >>> meuse = sl.datasets.load("meuse")
+    >>> model = sl.geostat.variogram("log(zinc) ~ 1", meuse).fit("spherical")
+    >>> targets = sl.datasets.load("meuse_grid").iloc[:2]
+    >>> sl.geostat.krige("log(zinc) ~ 1", meuse, targets, model).round(2)
+        prediction  variance
+    id
+    1         6.50      0.32
+    2         6.62      0.25
     """
     sites = _Sites(formula, data, coords, duplicates, k)
     (system, basis), (ids, targets, f) = sites.kriging(model, mean, block), sites.targets(at)
@@ -213,7 +296,48 @@ def kriging_weights(
 ) -> pd.DataFrame:
     """Give the weight that `krige` puts on each site (a row) for each target (a column).
 
-    In simple kriging, what they lack of 1 goes to the known mean.
+    Parameters
+    ----------
+    formula : str
+        The variable and its trend. "z ~ 1" gives ordinary kriging, which estimates a
+        constant mean. Regressors, as in "z ~ dist", make it universal kriging, and `at`
+        must then hold them too.
+    data : GeoDataFrame
+        The measurements, with a row for each site. With `coords`, any DataFrame will do.
+    at : GeoDataFrame or array
+        The targets: a map, whose polygons stand at their centroids, or coordinates as in
+        `[(x1, y1), (x2, y2)]`.
+    model : VariogramModel
+        The variogram of the variable or, with regressors, that of the residuals.
+    mean : float, optional
+        The mean, if you know it. This gives simple kriging, and needs the formula "z ~ 1".
+    block : float or (float, float), optional
+        Predict the mean over a square of this side, or a (width, height), around each
+        target, and not the value at a point. The map must be planar.
+    k : int, optional
+        Use only each target's k nearest sites, up to 1,000. By default all are used, and
+        the limit is then 5,000 sites.
+    coords : (str, str), optional
+        Two columns of planar coordinates, to use in place of the geometry. A table given as
+        `at` needs them too.
+    duplicates : {"raise", "average"}, default "raise"
+        What to do with two measurements at one site: refuse them, or use their mean.
+
+    Returns
+    -------
+    DataFrame
+        A row for each site and a column for each target. A weight can be negative. In
+        ordinary kriging each column sums to 1; in simple kriging, what it lacks of 1 goes
+        to the known mean.
+
+    Examples
+    --------
+    >>> meuse = sl.datasets.load("meuse")
+    >>> model = sl.geostat.variogram("log(zinc) ~ 1", meuse).fit("spherical")
+    >>> at = [(179_500, 331_000)]
+    >>> weights = sl.geostat.kriging_weights("log(zinc) ~ 1", meuse, at, model)
+    >>> weights[0].nlargest(3).round(2).to_dict()
+    {67: 0.39, 68: 0.2, 97: 0.18}
     """
     sites = _Sites(formula, data, coords, duplicates, k)
     (system, basis), (ids, targets, f) = sites.kriging(model, mean, block), sites.targets(at)
@@ -243,10 +367,43 @@ def cross_validate(
     coords: Coords = None,
     duplicates: str = "raise",
 ) -> pd.DataFrame:
-    """Predict each site from the others: by kriging or, with no `model`, by inverse distance.
+    """Predict each site from the others, to see how well a method does.
 
-    The columns are `observed`, `prediction` and `error` (the first less the second), and for
-    kriging `variance` and `z`. If the variances are right, z squared averages 1.
+    Parameters
+    ----------
+    formula : str
+        The variable and any trend, as for `krige` or `idw`.
+    data : GeoDataFrame
+        The measurements, with a row for each site. With `coords`, any DataFrame will do.
+    model : VariogramModel, optional
+        The variogram to krige with. It is not refitted as each site is left out. With no
+        model, the method is inverse distance weighting.
+    mean : float, optional
+        The known mean, for simple kriging. It needs a `model`.
+    power : float, optional
+        The power of inverse distance weighting: 2 unless given. Leave it out with a
+        `model`.
+    k : int, optional
+        Use only the k nearest of the other sites, up to 1,000. By default all are used.
+    coords : (str, str), optional
+        Two columns of planar coordinates, to use in place of the geometry.
+    duplicates : {"raise", "average"}, default "raise"
+        What to do with two measurements at one site: refuse them, or use their mean.
+
+    Returns
+    -------
+    DataFrame
+        A row for each site, with `observed`, `prediction` and `error` (the first less the
+        second). Kriging adds its `variance`, and `z`, the error over the root of that. If
+        the variances are right, z squared averages 1.
+
+    Examples
+    --------
+    >>> meuse = sl.datasets.load("meuse")
+    >>> model = sl.geostat.variogram("log(zinc) ~ 1", meuse).fit("spherical")
+    >>> left_out = sl.geostat.cross_validate("log(zinc) ~ 1", meuse, model)
+    >>> print((left_out["z"] ** 2).mean().round(2))
+    0.82
     """
     sites = _Sites(formula, data, coords, duplicates, k)
     if (mean if model is None else power) is not None:

@@ -38,11 +38,38 @@ def stretch(direction: Any, angle: float, ratio: float) -> Any:
 
 @dataclass(frozen=True, repr=False)
 class VariogramModel(Summarised):
-    """A "spherical", "circular", "exponential" or "gaussian" variogram.
+    """A variogram as a curve, to krige or to simulate with.
 
-    For the last two, `range` is the scale in f: see `practical_range`. With anisotropy, `range`
-    holds on the bearing `angle` (degrees clockwise from north), and `ratio` times it across.
-    A fitted model keeps its weighted sum of squared errors as `wsse`.
+    Write one down yourself, or get one from `Variogram.fit`. Each parameter is also an
+    attribute.
+
+    Parameters
+    ----------
+    kind : {"spherical", "circular", "exponential", "gaussian"}
+        The shape of the curve. The first two reach the sill at the range, and the last two
+        only approach it. "gaussian" starts flat, which suits only a very smooth surface.
+    psill : float
+        The partial sill: the part of the variance that nearby places share.
+    range : float
+        The distance at which the correlation ends. For "exponential" and "gaussian" it is
+        only the scale of the curve: see `practical_range`.
+    nugget : float, default 0
+        The jump just after distance zero: error of measurement, and variation on a scale
+        finer than the sites.
+    angle : float, default 0
+        With anisotropy, the bearing on which `range` holds, in degrees clockwise from
+        north.
+    ratio : float, default 1
+        The range across that bearing, as a share of `range`. At 1, all directions are
+        alike.
+    wsse : float, optional
+        The weighted sum of squared errors, which a fitted model keeps. Leave it out.
+
+    Examples
+    --------
+    >>> model = sl.geostat.VariogramModel("exponential", psill=1, range=100)
+    >>> round(model.practical_range)
+    300
     """
 
     kind: str
@@ -80,11 +107,52 @@ class VariogramModel(Summarised):
         return float(self.range * PRACTICAL.get(self.kind, 1))
 
     def gamma(self, distance: Any, direction: Any = None) -> Any:
-        """Give the semivariance at these distances: on a bearing, or along the major axis."""
+        """Give the semivariance at these distances.
+
+        Parameters
+        ----------
+        distance : float or array
+            One distance or several, in the unit of `range`.
+        direction : float, optional
+            The bearing, in degrees clockwise from north. It matters only with anisotropy, and
+            by default is that of the longest range.
+
+        Returns
+        -------
+        float or array
+            Half the expected squared difference between two places so far apart. It is 0 at
+            distance zero, whatever the nugget.
+
+        Examples
+        --------
+        >>> model = sl.geostat.VariogramModel("spherical", psill=2, range=100)
+        >>> model.gamma([0, 50, 100, 200]).round(3).tolist()
+        [0.0, 1.375, 2.0, 2.0]
+        """
         return self.sill - self.covariance(distance, direction)
 
     def covariance(self, distance: Any, direction: Any = None) -> Any:
-        """Give the covariance, which is the sill less the semivariance."""
+        """Give the covariance at these distances, which is the sill less the semivariance.
+
+        Parameters
+        ----------
+        distance : float or array
+            One distance or several, in the unit of `range`.
+        direction : float, optional
+            The bearing, in degrees clockwise from north. It matters only with anisotropy, and
+            by default is that of the longest range.
+
+        Returns
+        -------
+        float or array
+            The covariance of two places so far apart. It is the sill at distance zero.
+
+        Examples
+        --------
+        >>> model = sl.geostat.VariogramModel("spherical", psill=2, range=100)
+        >>> model.covariance([0, 50, 100, 200]).round(3).tolist()
+        [2.0, 0.625, 0.0, 0.0]
+        """
         h = np.abs(np.asarray(distance, dtype=float))
         h = h if direction is None else h * stretch(direction, self.angle, self.ratio)
         return (self.without_nugget(h) + self.nugget * (h == 0))[()]

@@ -41,9 +41,34 @@ def scatter(
     line: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot y against x, with the least-squares line. Each is a column or values by id.
+    """Plot one variable against another, with the least-squares line.
 
-    `labels` names the points: by id (True), from a column, or from values by id.
+    Parameters
+    ----------
+    data : DataFrame
+        The table, with a row for each region.
+    x, y : str, Series or array
+        What goes across, and what goes up. Each is a column's name, or values matched by
+        id.
+    labels : bool, str or Series, optional
+        Name the points: by id (True), from a column, or from values by id. A point whose
+        label is missing has none.
+    line : bool, default True
+        Whether to draw the line, with its slope in the legend.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> ax = sl.plot.scatter(columbus, "inc", "crime")
+    >>> ax.get_legend_handles_labels()[1]
+    ['slope -2.04']
     """
     ids.check_table(data)
     across, up = per_region(data, x), per_region(data, y)
@@ -57,9 +82,34 @@ def scatter(
 
 
 def moran_scatter(y: Any, w: Weights, *, labels: Any = None, ax: Axes | None = None) -> Axes:
-    """Plot a centred variable against its lag. Under row-standardised W the slope is Moran's I.
+    """Plot a variable, less its mean, against its spatial lag.
 
-    `labels` names the points: by id (True), or from values by id.
+    Points at the upper right and the lower left are regions that resemble their neighbours.
+
+    Parameters
+    ----------
+    y : Series or array
+        One value for each region. A Series is matched to W by id, and an array is taken in
+        the order of `w.ids`.
+    w : Weights
+        Who neighbours whom. If every row sums to 1, the slope of the line is Moran's I.
+    labels : bool or Series, optional
+        Name the points: by id (True), or from values by id.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> ax = sl.plot.moran_scatter(columbus["crime"], w)
+    >>> ax.get_legend_handles_labels()[1]
+    ['slope 0.5']
     """
     z = centred(y, check_weights(w))
     name = literal(getattr(y, "name", None) or "value")
@@ -75,7 +125,28 @@ def moran_scatter(y: Any, w: Weights, *, labels: Any = None, ax: Axes | None = N
 
 
 def permutations(test: TestResult, *, ax: Axes | None = None) -> Axes:
-    """Draw the statistics of the shuffled maps, and mark that of the real one."""
+    """Draw a histogram of the statistics of the shuffled maps, and mark that of the real one.
+
+    Parameters
+    ----------
+    test : TestResult
+        The result of `sl.moran`, `sl.geary` or `sl.getis_ord` with
+        `inference="permutation"`.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> test = sl.moran(columbus["crime"], w, inference="permutation")
+    >>> ax = sl.plot.permutations(test)
+    """
     if not isinstance(test, TestResult) or test.simulated is None:
         raise InputError("This plot needs a test that was run with inference='permutation'.")
     ax = axes(ax)
@@ -87,7 +158,28 @@ def permutations(test: TestResult, *, ax: Axes | None = None) -> Axes:
 
 
 def matrix(w: Weights, *, title: str | None = None, ax: Axes | None = None) -> Axes:
-    """Show W as a grid, darker for heavier weights. A small one has its numbers written in."""
+    """Show W as a grid, darker for heavier weights.
+
+    Parameters
+    ----------
+    w : Weights
+        The weights. Up to 25 regions are named along the sides, and up to 8 have their
+        weights written in.
+    title : str, optional
+        A title to go above it.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> w = sl.weights.lattice(2, 3).standardize()
+    >>> ax = sl.plot.matrix(w, title="Six squares")
+    """
     W = check_weights(w).to_frame().to_numpy()
     ax = axes(ax, (4.6, 3.8))
     image = ax.imshow(W, cmap="Blues", vmin=0, vmax=W.max() or 1)
@@ -114,7 +206,25 @@ def kernels(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw how each kernel's weight falls with distance."""
+    """Draw how each kernel's weight falls with distance.
+
+    Parameters
+    ----------
+    names : str or list of str, optional
+        The kernels, named as in `sl.weights.kernel`. By default they are the uniform,
+        triangular, bisquare and Gaussian.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> ax = sl.plot.kernels(["bisquare", "tricube", "gaussian"])
+    """
     ax, v = axes(ax), np.linspace(0, 2.5, 501)
     for i, name in enumerate([names] if isinstance(names, str) else names):
         ax.plot(v, kernel_weight(name, v), label=name, linestyle=["-", "--", "-.", ":"][i % 4])

@@ -32,10 +32,26 @@ ARROWS = [
 def nesting(
     notes: Mapping[str, str] | None = None, *, common_factor: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """Draw the eight models, with an arrow for each term dropped.
+    """Draw the eight linear models, with an arrow for each term dropped.
 
-    `notes` gives a second line for any box, by the model's name in lower case.
-    `common_factor` adds the arrow from the SDM to the SEM.
+    Parameters
+    ----------
+    notes : dict, optional
+        A second line for any box, such as its AIC, by the model's name in lower case.
+    common_factor : bool, default False
+        Whether to add the arrow from the SDM to the SEM, which is the restriction theta =
+        -rho beta.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> ax = sl.plot.nesting({"sdm": "start here"}, common_factor=True)
     """
     ax = axes(ax, (6, 4.4))
     draw_nesting(ax, notes, common_factor)

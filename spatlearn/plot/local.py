@@ -33,9 +33,37 @@ def local_coefficient(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Map one local coefficient, grey where it is not significant. `alpha=None` hides nothing.
+    """Map one coefficient of a GWR, in grey where it is not significant.
 
-    `adjust` allows for the number of tests. Other `options` go to `choropleth`.
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The map that the model was fitted to.
+    fit : GWRFit
+        The result of `sl.gwr`.
+    name : str
+        The coefficient: a column of `fit.params`.
+    alpha : float or None, default 0.05
+        The significance level. None hides nothing.
+    adjust : bool, default True
+        Whether to lower that level for the number of tests, as `fit.adjusted_alpha` does.
+        Without it, more places look significant by chance.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+    **options : keywords
+        Further options of `choropleth`, such as `title` or `limits`. The scale is centred
+        on zero unless you give `center`.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> fit = sl.gwr("crime ~ inc + hoval", columbus, k=20)
+    >>> ax = sl.plot.local_coefficient(columbus, fit, "inc")
     """
     values = column(_check(fit).params, name)
     values = values.reindex(data.index) if fit.design.dropped else values
@@ -54,7 +82,29 @@ def local_coefficient(
 
 
 def bandwidth_search(fit: GWRFit, *, ax: Axes | None = None) -> Axes:
-    """Draw the score of each bandwidth that `sl.gwr` tried, and mark the best."""
+    """Draw the score of each bandwidth that `sl.gwr` tried, and mark the best.
+
+    Where the curve is flat, the data say little about the bandwidth.
+
+    Parameters
+    ----------
+    fit : GWRFit
+        The result of `sl.gwr`, which must have searched for its bandwidth and not been
+        given it.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> georgia = sl.datasets.load("georgia")
+    >>> fit = sl.gwr("pct_bach ~ pct_pov + pct_fb", georgia, bandwidth="cv")
+    >>> ax = sl.plot.bandwidth_search(fit)
+    """
     if _check(fit).search is None:
         raise InputError("This fit was given its bandwidth. Fit with bandwidth='cv' or k='aicc'.")
     scores, ax = fit.search[np.isfinite(fit.search)], axes(ax)

@@ -30,7 +30,14 @@ STYLE: dict[Any, Any] = {
 
 
 def use_style() -> None:
-    """Give all later matplotlib figures the look of the book."""
+    """Give all later matplotlib figures the look of the book.
+
+    Call it once, at the top of a notebook. It changes matplotlib's `rcParams`.
+
+    Examples
+    --------
+    >>> sl.plot.use_style()
+    """
     import matplotlib.pyplot as plt
 
     plt.switch_backend(plt.get_backend())  # Jupyter's backend sets its own defaults on first use

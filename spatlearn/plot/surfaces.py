@@ -83,11 +83,40 @@ def surface(
     sites: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Colour a cell around each point of a regular grid, by a column or by values matched by id.
+    """Map a surface, by colouring a cell around each point of a regular grid.
 
-    The grid may have any outline, and a missing value leaves its cell blank. Polygons and
-    scattered points are drawn by `choropleth`, whose options these are. `sites` is a second map,
-    marked by dots.
+    Parameters
+    ----------
+    at : GeoDataFrame
+        The points of the grid, which may have any outline. Polygons and scattered points
+        are drawn by `choropleth` instead.
+    values : str, Series or array
+        A column of `at`, or values matched by id. A missing value leaves its cell blank.
+    label : str, optional
+        The title of the legend, which should give the units. By default it is the name of
+        the values.
+    title : str, optional
+        A title to go above it.
+    limits : (float, float), optional
+        The two ends of the colour scale. Fix them so that two maps can share it.
+    center : float, optional
+        Use a diverging scale, symmetric about this value: 0 for errors, say.
+    sites : GeoDataFrame, optional
+        A second map, such as the places that were measured, to mark by dots.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> meuse = sl.datasets.load("meuse")
+    >>> grid = sl.datasets.load("meuse_grid")
+    >>> zinc = sl.geostat.idw("zinc ~ 1", meuse, grid)["prediction"]
+    >>> ax = sl.plot.surface(grid, zinc, label="zinc (ppm)", sites=meuse)
     """
     points = None if sites is None else site_points(sites, at)
     if _grid(at) is None:

@@ -15,7 +15,27 @@ LIT = "#D6EAF6"
 
 
 def decision_tree(selection: Selection | str, *, ax: Axes | None = None) -> Axes:
-    """Draw the path that `sl.select` took, or the bare tree of "anselin" or "elhorst"."""
+    """Draw a strategy for choosing a model as a tree, with the path that was taken.
+
+    Parameters
+    ----------
+    selection : Selection or str
+        The result of `sl.select`. Or "anselin" or "elhorst", for that strategy's bare tree.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> chosen = sl.select("crime ~ inc + hoval", columbus, w)
+    >>> ax = sl.plot.decision_tree(chosen)
+    """
     if isinstance(selection, str):
         check_choice("selection", selection, TREES)
     elif not isinstance(selection, Selection):

@@ -24,10 +24,34 @@ def variogram(
     time_lags: Sequence[float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the bins, larger where they hold more pairs, with a model or a dict of them by name.
+    """Plot the bins of a variogram, and any models over them.
 
-    Each direction and each time lag is a series, and `time_lags` picks some of the lags. An
-    anisotropic model has a curve for each direction, in that direction's colour.
+    A bin is drawn larger if it holds more pairs. Each direction and each time lag is a
+    series of its own.
+
+    Parameters
+    ----------
+    v : Variogram
+        The result of `sl.geostat.variogram`.
+    model : VariogramModel or dict, optional
+        A model to draw, or several by name. An anisotropic model has a curve for each
+        direction, in that direction's colour.
+    time_lags : list of float, optional
+        The time lags to show, of a variogram that was made with `time=`. By default all
+        are.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> meuse = sl.datasets.load("meuse")
+    >>> bins = sl.geostat.variogram("log(zinc) ~ 1", meuse)
+    >>> ax = sl.plot.variogram(bins, bins.fit("spherical"))
     """
     table = _checked(v).table
     if time_lags is not None:
@@ -69,7 +93,29 @@ def variogram(
 
 
 def variogram_cloud(v: Variogram, *, ax: Axes | None = None) -> Axes:
-    """Plot half the squared difference of every pair against its distance, with the bins' means."""
+    """Plot half the squared difference of every pair of sites against its distance.
+
+    The means of the bins are drawn on top. Use it to see whether a few odd pairs drive
+    them.
+
+    Parameters
+    ----------
+    v : Variogram
+        The result of `sl.geostat.variogram`, for up to 5,000 sites.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> meuse = sl.datasets.load("meuse")
+    >>> bins = sl.geostat.variogram("log(zinc) ~ 1", meuse)
+    >>> ax = sl.plot.variogram_cloud(bins)
+    """
     cloud = _checked(v).cloud()
     ax = axes(ax)
     size, alpha = (24, 0.8) if len(cloud) < 200 else (5, max(min(0.6, 2000 / len(cloud)), 0.05))
