@@ -6,7 +6,7 @@ The rest of each page is written by hand. What lies between `<!-- call sl.sar --
 call      the signature and the whole docstring
 brief     the signature, the summary and the example, where the parameters are those of another call
 all       a heading and a `call` for every function of a module
-members   the properties and methods that a class defines and that tests/released.txt pins
+members   a class's Attributes, and those of its own members that tests/released.txt pins
 """
 
 import inspect
@@ -39,17 +39,21 @@ def released() -> list[str]:
     return RELEASED.read_text(encoding="utf-8").splitlines()
 
 
-def public_members(cls: type) -> dict[str, Any]:
+def family(cls: type) -> set[str]:
+    """Name a class and all that descend from it."""
+    return {cls.__name__}.union(*map(family, cls.__subclasses__()))
+
+
+def public_members(name: str) -> dict[str, Any]:
     """Give the properties and methods that a class defines, if pinned under it or a subclass."""
-    pinned = set()
-    for line in released():
-        path, _, member = line.partition("(")[0].rpartition(".")
-        if member in vars(cls) and inspect.isclass(owner := find(path)) and issubclass(owner, cls):
-            pinned.add(member)
-    found = {name: getattr(cls, name) for name in vars(cls) if name in pinned}
+    cls = find(name)
+    owners = family(cls) | {name.rpartition(".")[2]}
+    paths = (line.partition("(")[0].split(".") for line in released())
+    pinned = {member for *_, owner, member in paths if owner in owners}
+    found = {label: getattr(cls, label) for label in vars(cls) if label in pinned}
     return {
-        name: member
-        for name, member in found.items()
+        label: member
+        for label, member in found.items()
         if inspect.isroutine(member) or isinstance(member, property | cached_property)
     }
 
@@ -73,8 +77,10 @@ def everything(name: str) -> str:
 
 def members(name: str) -> str:
     """List the members that a few words describe, then give the others an entry each."""
-    cls, lines, entries = find(name), [], []
-    for label, member in public_members(cls).items():
+    cls, public, entries = find(name), public_members(name), []
+    attributes = [item for item in docstrings.parse(cls)["Attributes"] if item.name not in public]
+    lines = [f"- `{item.name}`: {docstrings.inline(' '.join(item.desc))}" for item in attributes]
+    for label, member in public.items():
         doc = docstrings.parse(member)
         if label in ON_EVERY_RESULT:
             continue

@@ -8,7 +8,7 @@ from typing import Any
 
 from numpydoc.docscrape import NumpyDocString, Parameter
 
-LISTS = ["Parameters", "Other Parameters", "Attributes", "Returns", "Yields", "Raises", "Warns"]
+LISTS = ["Parameters", "Other Parameters", "Returns", "Yields", "Raises", "Warns"]
 CODE = re.compile(r'(``.+?``|`[^`]+`|"[^"]*")')
 BULLET = re.compile(r"^[-*] ", re.MULTILINE)
 SESSION = re.compile(r"(^>>> .*(?:\n.+|\n+>>> .*)*)", re.MULTILINE)

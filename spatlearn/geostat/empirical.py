@@ -66,10 +66,8 @@ def variogram(
     Returns
     -------
     Variogram
-        Its `table` has a row for each bin that holds a pair: the mean `distance`, the
-        semivariance `gamma`, the number of `pairs` and their `covariance`, with `direction`
-        and `time_lag` where those were asked for. Its `variance` is that of all the values,
-        or residuals.
+        Its `table` gives each bin's mean `distance`, its semivariance `gamma` and its
+        number of `pairs`.
 
     Examples
     --------

@@ -32,7 +32,7 @@ def public():
     for page in api.pages():
         for _, kind, name, _ in REGION.findall(page.read_text(encoding="utf-8")):
             if kind == "members":
-                shown += [f"{name}.{member}" for member in api.public_members(api.find(name))]
+                shown += [f"{name}.{member}" for member in api.public_members(name)]
             elif kind != "all":
                 shown.append(name)
     found = {}
