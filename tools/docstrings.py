@@ -70,9 +70,9 @@ def description(doc: NumpyDocString) -> str:
 
 def _item(item: Parameter) -> str:
     """Put a name and its type on one line, and what it means below."""
-    name = f"**{inline(item.name)}**" if item.name else ""
+    name = f"`{item.name}`" if "*" in item.name else inline(item.name)  # as in **options
     kind = inline(re.sub(r"\{(.+), ([^,]+)\}", r"\1 or \2", item.type))
-    heading = " · ".join(filter(None, [name, f"*{kind}*" if kind else ""]))
+    heading = " · ".join(filter(None, [name and f"**{name}**", kind and f"*{kind}*"]))
     meaning = prose(item.desc)
     if not meaning:
         return f"- {heading}"
