@@ -54,7 +54,7 @@ def public_members(name: str) -> dict[str, Any]:
     return {
         label: member
         for label, member in found.items()
-        if inspect.isroutine(member) or isinstance(member, property | cached_property)
+        if callable(member) or isinstance(member, property | cached_property)
     }
 
 
