@@ -3,10 +3,12 @@
 import doctest
 import inspect
 import re
+import warnings
 
 import api
 import matplotlib.pyplot as plt
 import pytest
+from estimator_grid import WORLD
 from pages import REGION
 
 import spatlearn as sl
@@ -53,10 +55,22 @@ def test_every_estimator_has_an_equation_an_example_and_a_chapter():
         assert "$$" in section and ">>>" in section and ".ipynb)" in section, name
 
 
+@pytest.fixture(scope="module")
+def fit_of_class():
+    """A fit of each kind, for the attributes that only an instance has."""
+    d, long, w, f = (WORLD[name] for name in ("d", "long", "w", "f"))
+    with warnings.catch_warnings(action="ignore", category=sl.SpatialWarning):
+        fits = [sl.logit("b ~ x", d), sl.panel(f, long), sl.gwr(f, d, bandwidth=3)]
+        others = sl.sar, sl.eigenvector_filter, sl.mess, sl.unilateral, sl.pairwise
+        return {type(fit): fit for fit in [*fits, *(model(f, d, w) for model in others)]}
+
+
 @pytest.mark.parametrize("line", api.released(), ids=lambda line: line.partition("(")[0])
-def test_a_released_name_still_takes_its_arguments(line):
+def test_a_released_name_still_takes_its_arguments(line, fit_of_class):
     name, callable_, arguments = line.partition("(")
-    thing = api.find(name)
+    path, _, member = name.rpartition(".")
+    owner = api.find(path)
+    thing = getattr(owner if hasattr(owner, member) else fit_of_class.get(owner, owner), member)
     if not callable_:
         return
     before = inspect.signature(eval(f"lambda {arguments[:-1]}: None")).parameters
