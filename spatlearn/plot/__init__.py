@@ -1,10 +1,13 @@
-"""Maps and charts. Each function takes `ax=` and returns the Axes."""
+"""Maps and charts. Each function that draws one takes `ax=` and returns the Axes."""
 
 from spatlearn.plot.charts import kernels, matrix, moran_scatter, permutations, scatter
 from spatlearn.plot.family import nesting
 from spatlearn.plot.fits import coefficients, impacts, likelihood, sensitivity
 from spatlearn.plot.local import bandwidth_search, local_coefficient
-from spatlearn.plot.maps import choropleth, clusters, neighbors
+from spatlearn.plot.maps import clusters, neighbors
+from spatlearn.plot.multiples import choropleths
+from spatlearn.plot.schemes import class_breaks
+from spatlearn.plot.shading import choropleth
 from spatlearn.plot.style import BLUE, GREEN, GREY, ORANGE, use_style
 from spatlearn.plot.surfaces import surface
 from spatlearn.plot.tree import decision_tree
@@ -17,6 +20,8 @@ __all__ = [
     "ORANGE",
     "bandwidth_search",
     "choropleth",
+    "choropleths",
+    "class_breaks",
     "clusters",
     "coefficients",
     "decision_tree",

@@ -10,7 +10,9 @@ from matplotlib.ticker import LogLocator
 
 from spatlearn.core.errors import InputError
 from spatlearn.core.labels import column
-from spatlearn.plot.maps import HALO, choropleth, overlay, per_region
+from spatlearn.plot.maps import HALO, has_areas, overlay, per_region
+from spatlearn.plot.margins import Margins
+from spatlearn.plot.shading import choropleth
 from spatlearn.plot.style import BLUE, GREY, ORANGE, axes, literal
 from spatlearn.results.gwr import GWRFit
 
@@ -21,6 +23,19 @@ def _check(fit: object) -> GWRFit:
     if not isinstance(fit, GWRFit):
         raise InputError(f"This plot needs the result of sl.gwr, not {type(fit).__name__}.")
     return fit
+
+
+def _stipple(ax: Axes, data: Any, hidden: Any, key: Patch) -> None:
+    """Grey out regions, and dot them so that they are like no class when printed in grey."""
+    regions: Any = ax.collections[-1]
+    look: dict[str, Any] = {"facecolor": MASK, "linewidth": regions.get_linewidth()}
+    if has_areas(data):
+        look["hatch"] = "..."
+        key.set_hatch("...")
+    else:
+        look["sizes"] = regions.get_sizes()
+    if hidden.any():
+        overlay(ax, data[hidden]).set(**look)
 
 
 def local_coefficient(
@@ -44,9 +59,14 @@ def local_coefficient(
     if alpha is not None:
         clear = fit.significant(alpha, adjust=adjust)[name].reindex(values.index, fill_value=True)
         hidden = ~per_region(data, clear).to_numpy(dtype=bool)
-        overlay(ax, data).set_facecolor([to_rgba(MASK, float(one)) for one in hidden])
         words = f"not significant ({hidden.sum():,} of {fit.nobs:,})"
         key = Patch(facecolor=MASK, edgecolor=GREY, linewidth=0.5, label=words)
+        if isinstance(margins := ax.get_axes_locator(), Margins):
+            _stipple(ax, data, hidden, key)
+            if options.get("legend", True):
+                margins.add_keys([key])
+            return ax
+        overlay(ax, data).set_facecolor([to_rgba(MASK, float(one)) for one in hidden])
         missing = ax.get_legend()
         keys = [key, *(missing.get_patches() if missing else [])]
         ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0.02), handlelength=1.2)

@@ -1,4 +1,4 @@
-"""Maps of values and of neighbours."""
+"""Regions drawn on Axes, and maps of their clusters and their neighbours."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -17,6 +17,7 @@ from spatlearn.core import labels as ids
 from spatlearn.core.arrays import Array
 from spatlearn.core.distance import shapes_of
 from spatlearn.core.errors import InputError, listing
+from spatlearn.plot.schemes import finite_or_missing
 from spatlearn.plot.style import BLUE, DIVERGING, GREY, INK, ORANGE, PALE, SEQUENTIAL, axes, literal
 from spatlearn.weights.matrix import Weights, aligned
 
@@ -49,11 +50,34 @@ def anchors(data: Any) -> Array:
     return shapely.get_coordinates(points)
 
 
+def has_areas(data: Any) -> bool:
+    """Say whether the regions are drawn as polygons, and not as dots."""
+    return bool((shapely.get_dimensions(shapes_of(data)) == 2).all())
+
+
+def frame(data: Any) -> dict[str, Any]:
+    """Give the limits and the aspect of Axes that show the whole map."""
+    west, south, east, north = shapely.total_bounds(shapes_of(data))
+    pad = 0.03 * max(east - west, north - south) or 1
+    degrees = data.crs is not None and data.crs.is_geographic
+    squeeze = np.cos(np.radians((south + north) / 2)) if degrees else 1
+    if squeeze <= 0:
+        raise InputError(
+            f"The map's crs is in degrees, but {north:g} is no latitude. Name the right crs with "
+            "data.set_crs(..., allow_override=True)."
+        )
+    return {
+        "xlim": (west - pad, east + pad),
+        "ylim": (south - pad, north + pad),
+        "aspect": 1 / squeeze,
+    }
+
+
 def draw_regions(ax: Axes, data: Any) -> Collection:
     """Draw the regions as one collection with an item per row, ready to be recoloured."""
     shapes = shapes_of(data)
     width = 0.5 if len(data) < 200 else 0.15
-    if (shapely.get_dimensions(shapes) == 2).all():
+    if has_areas(data):
         regions = PathCollection([outline(shape) for shape in shapes])
         regions.set_transform(ax.transData)
         ax.add_collection(regions, autolim=False)
@@ -61,11 +85,7 @@ def draw_regions(ax: Axes, data: Any) -> Collection:
         x, y = anchors(data).T
         regions = ax.scatter(x, y, s=np.clip(8000 / len(data), 2, 60))
     regions.set(facecolor=PALE, edgecolor=GREY, linewidth=width)
-    west, south, east, north = shapely.total_bounds(shapes)
-    pad = 0.03 * max(east - west, north - south) or 1
-    ax.set(xlim=(west - pad, east + pad), ylim=(south - pad, north + pad))
-    degrees = data.crs is not None and data.crs.is_geographic
-    ax.set_aspect(1 / np.cos(np.radians((south + north) / 2)) if degrees else 1)
+    ax.set(**frame(data))
     ax.set_axis_off()
     return regions
 
@@ -120,58 +140,28 @@ def colour_bar(ax: Axes, colours: Any, label: str, **options: Any) -> None:
     ax.figure.colorbar(colours, cax=place, label=label, orientation=orientation, **options)
 
 
+def continuous_scale(
+    values: Array, limits: Any, center: float | None
+) -> tuple[dict[str, Any], str]:
+    """Give the colours that show the values, and the ends of the scale that some lie beyond."""
+    low, high = limits or (np.nanmin(values), np.nanmax(values))
+    if center is not None:
+        half = max(high - center, center - low) or 1
+        low, high = min(center - half, low), max(center + half, high)  # despite rounding
+    beyond = int(np.nanmin(values) < low) + 2 * int(np.nanmax(values) > high)
+    scale = {"norm": Normalize(low, high), "cmap": SEQUENTIAL if center is None else DIVERGING}
+    return scale, ["neither", "min", "max", "both"][beyond]
+
+
 def colour_scale(
     data: Any, values: Any, label: str | None, limits: Any, center: float | None
 ) -> tuple[Array, dict[str, Any], dict[str, Any]]:
     """Give the values in the map's order, the colours that show them, and their legend."""
     series = per_region(data, values)
-    known = series.notna().to_numpy()
-    if not known.any():
-        raise InputError("Every value is missing, so there is nothing to map. Check the column.")
-    shown = np.full(len(series), np.nan)
-    shown[known] = ids.numbers(series[known], "The variable")
-    low, high = limits or (np.nanmin(shown), np.nanmax(shown))
-    if center is not None:
-        half = max(high - center, center - low) or 1
-        low, high = min(center - half, low), max(center + half, high)  # despite rounding
-    beyond = int(np.nanmin(shown) < low) + 2 * int(np.nanmax(shown) > high)
-    scale = {"norm": Normalize(low, high), "cmap": SEQUENTIAL if center is None else DIVERGING}
+    shown = finite_or_missing(series)
+    scale, extend = continuous_scale(shown, limits, center)
     label = literal(series.name or "") if label is None else label
-    return shown, scale, {"label": label, "extend": ["neither", "min", "max", "both"][beyond]}
-
-
-def choropleth(
-    data: Any,
-    values: Any,
-    *,
-    label: str | None = None,
-    title: str | None = None,
-    center: float | None = None,
-    limits: tuple[float, float] | None = None,
-    labels: Any = None,
-    legend: bool = True,
-    ax: Axes | None = None,
-) -> Axes:
-    """Colour each region by a column, or by values matched by id.
-
-    `label` titles the legend, and should give the units. `center=0` picks a diverging scale,
-    symmetric about that value. `limits` fixes the scale, so that two maps can share it. `labels`
-    writes in each region its id (True), a column, or values by id. Missing values are hatched.
-    """
-    ids.check_table(data)
-    shown, scale, key = colour_scale(data, values, label, limits, center)
-    ax = axes(ax, (5.6, 4.2))
-    regions = draw_regions(ax, data)
-    regions.set(facecolor=None, array=np.ma.masked_invalid(shown), **scale)
-    if np.isnan(shown).any():
-        overlay(ax, data[np.isnan(shown)]).set_hatch("////")
-        patch = Patch(facecolor=PALE, edgecolor=GREY, linewidth=0.5, hatch="////", label="missing")
-        ax.legend(handles=[patch])
-    if legend:
-        colour_bar(ax, regions, **key)
-    write_labels(ax, data, labels)
-    ax.set_title(title or "")
-    return ax
+    return shown, scale, {"label": label, "extend": extend}
 
 
 def clusters(
@@ -183,7 +173,34 @@ def clusters(
     legend: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Map the classes that `sl.local_moran` or `sl.local_getis_ord` found, with their counts."""
+    """Map the classes that `sl.local_moran` or `sl.local_getis_ord` found, with their counts.
+
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The regions, as polygons or points.
+    local : DataFrame
+        The table of local statistics, whose column "cluster" is matched to the regions by id.
+    title : str, optional
+        The map's title.
+    labels : True, str or Series, optional
+        Write in each region its id (True), a column, or values by id.
+    legend : bool
+        Whether to draw the legend.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The map.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.datasets.weights("columbus").standardize()
+    >>> ax = sl.plot.clusters(columbus, sl.local_moran(columbus["crime"], w), title="Crime")
+    """
     if not isinstance(local, pd.DataFrame) or "cluster" not in local:
         raise InputError("Pass the table from sl.local_moran or sl.local_getis_ord.")
     classes = per_region(data, local["cluster"])
@@ -216,8 +233,34 @@ def neighbors(
 ) -> Axes:
     """Draw the links of W on the map: all, or those of one `region`.
 
-    A link that is not returned is an orange arrow, and an island is a cross. `links=False`
-    leaves only the shading of one region and its neighbours.
+    A link that is not returned is an orange arrow, and an island is a cross.
+
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The regions, as polygons or points.
+    w : Weights
+        The neighbours, matched to the regions by id.
+    region : hashable, optional
+        The id of one region, to shade with its neighbours.
+    title : str, optional
+        The map's title.
+    labels : True, str or Series, optional
+        Write in each region its id (True), a column, or values by id.
+    links : bool
+        False leaves only the shading of one region and its neighbours.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The map.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> ax = sl.plot.neighbors(columbus, sl.datasets.weights("columbus"), region=5)
     """
     w, points = aligned(w, data), anchors(data)
     ax = axes(ax, (5.6, 4.2))

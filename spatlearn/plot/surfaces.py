@@ -10,13 +10,8 @@ from matplotlib.collections import Collection
 
 from spatlearn.core.arrays import Array, Positions
 from spatlearn.core.distance import in_crs, shapes_of
-from spatlearn.plot.maps import (
-    anchors,
-    choropleth,
-    colour_bar,
-    colour_scale,
-    draw_regions,
-)
+from spatlearn.plot.maps import anchors, colour_bar, colour_scale, draw_regions
+from spatlearn.plot.shading import choropleth
 from spatlearn.plot.style import INK, axes
 
 EMPTIEST = 20  # the most cells for each point, in the rectangle around a grid
