@@ -7,14 +7,14 @@ import numpy as np
 
 from spatlearn.core.arrays import Array
 
-SPARE = 2  # the most digits that are added to keep every value on its own side of a break
+SPARE = 3  # the most digits that are added to keep every value on its own side of a break
 MANY = 1000  # among more distinct values than this, no short number falls in the gap at a break
 
 
 def suitable_decimals(edges: Array) -> int:
     """Give the decimals that show a typical class's width to one part in thirty."""
     widths = np.diff(np.unique(edges))
-    width = np.median(widths) if len(widths) else abs(edges[0]) / 10 or 1
+    width = np.sort(widths)[(len(widths) - 1) // 2] if len(widths) else abs(edges[0]) / 10 or 1
     decimals = int(np.ceil(np.log10(30 / width)))
     return max(decimals, 0) if np.abs(edges).max() < 1e7 else decimals
 

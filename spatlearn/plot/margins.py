@@ -64,7 +64,7 @@ class Margins:
         """Tell `tight_layout` that the Axes keeps its place in the grid."""
         return self.ax.get_subplotspec()
 
-    def __call__(self, ax: Axes, renderer: Any) -> Bbox:
+    def __call__(self, ax: Any, renderer: Any) -> Bbox:
         place, shape = self.place(), shape_of(ax)
         if ax.get_aspect() == "auto":  # no longer a map
             return place.transformed(self.figure.transSubfigure.inverted())
@@ -118,7 +118,7 @@ class Margins:
 
     def room(self) -> tuple[float, float]:
         """Estimate the width and height, in points, that are free once the figure is laid out."""
-        width, height = self.place().size * (1.15 if self.laid_out else 1)
+        width, height = np.array(self.place().size) * (1.15 if self.laid_out else 1)
         right, under = self.needs()
         return (width - right) * 72 / self.figure.dpi, (height - under) * 72 / self.figure.dpi
 
@@ -126,7 +126,8 @@ class Margins:
         """Give a transform, in inches, from the middle of the map's right or lowest edge."""
         drop = 0 if beside else self.needs()[1] / self.figure.dpi
         inches = self.figure.dpi_scale_trans
-        edge = ScaledTranslation(*((1, 0.5) if beside else (0.5, 0)), self.ax.transAxes)
+        x, y = (1, 0.5) if beside else (0.5, 0)
+        edge = ScaledTranslation(x, y, self.ax.transAxes)  # type: ignore[arg-type]
         return inches + edge + ScaledTranslation(0, -drop, inches)
 
     def add_colour_bar(self, colours: Any, label: str, extend: str) -> None:

@@ -211,7 +211,8 @@ def choropleths(
     figure.get_layout_engine().set(wspace=0.02, hspace=0.02)  # type: ignore[union-attr, call-arg]
     cells = figure.add_gridspec(rows, columns)
     maps = [figure.add_subplot(cells[place]) for place in range(len(panels))]
-    size, missing, lines = 10 if width > 1.4 else 9, [], 1
+    size, lines = 10 if width > 1.4 else 9, 1
+    missing: list[Any] = []
     parts = np.split(pooled, len(panels))
     for ax, (_, places, _), shown, text in zip(maps, panels, parts, titles, strict=True):
         regions = shade(ax, places, shown, classes or scale)
