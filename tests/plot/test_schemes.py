@@ -174,7 +174,7 @@ def test_equal_breaks_colour_alike_whatever_the_values():
     assert np.array_equal(low.colours, high.colours[:2])
 
 
-# Viénot, Brettel and Mollon's projections of linear RGB for the two common dichromacies.
+# Linear RGB as it is seen with no red cones, and with no green ones.
 EYES = {
     "usual": np.eye(3),
     "protan": [[0.11238, 0.88762, 0], [0.11238, 0.88762, 0], [0.00401, -0.00401, 1]],
