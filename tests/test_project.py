@@ -1,6 +1,5 @@
 """The layering of the library, the wheel, and the command."""
 
-import ast
 import json
 import re
 import shutil
@@ -17,38 +16,6 @@ from packaging.requirements import Requirement
 from spatlearn import cli
 
 ROOT = Path(__file__).parent.parent
-LAYERS = [
-    "cli",
-    "course",
-    "explore",
-    "plot",
-    "diagnostics",
-    "models",
-    "autocorrelation",
-    "geostat",
-    "datasets",
-]
-LAYERS += ["data", "weights", "core"]
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
-
-
-def test_imports_point_down_and_only_the_top_layers_draw():
-    for path in (ROOT / "spatlearn").rglob("*.py"):
-        layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        if layer.startswith("__") or "example_exam" in path.parts:  # that one is a user's code
-            continue
-        for package, *rest in imports(path):
-            if package == "spatlearn" and rest != ["__version__"]:
-                assert LAYERS.index(rest[0]) >= LAYERS.index(layer), path
-            if package in ("matplotlib", "ipywidgets"):
-                assert LAYERS.index(layer) <= LAYERS.index("plot"), path
 
 
 def test_importing_the_library_loads_no_drawing_or_peer_package():

@@ -37,8 +37,8 @@ def variable(y: Any, w: Weights) -> Array:
     """Return a variable that has a pattern to measure, in the order of W."""
     if is_fit(y):
         raise InputError(
-            "This statistic is for a variable, not a fit. Test residuals with sl.moran(fit, w), "
-            "or pass fit.resid to describe them."
+            "This statistic is for a variable, not a fit. Pass fit.resid to describe the "
+            "residuals. For most models, sl.moran(fit, w) can test them."
         )
     values = labels.in_order(y, w.ids)
     if is_constant(values):

@@ -40,10 +40,11 @@ def lm_tests(fit: Any, w: Weights, *, heteroskedastic: bool = False) -> pd.DataF
         statistics, steps = _after_lag_model(fit, w)
         null = "the lag model leaves no dependence in the errors"
     else:
+        by_moments = fit.terms.error and fit.method != "ml"
+        moran = "" if by_moments else "After this one, sl.moran(fit, w) tests the residuals. "
         raise InputError(
-            "LM tests need an OLS or SLX fit, or a SAR or SDM fit by maximum likelihood. After "
-            "other fits, sl.moran(fit, w) tests the residuals. To test the spatial terms that a "
-            "model already has, use sl.wald_test or sl.lr_test."
+            f"LM tests need an OLS or SLX fit, or a SAR or SDM fit by maximum likelihood. {moran}"
+            "To test the spatial terms that a model already has, use sl.wald_test."
         )
     table = pd.DataFrame({"statistic": pd.Series(statistics)})
     table["df"] = [2 if name == "sarma" else 1 for name in table.index]

@@ -16,6 +16,7 @@ from spatlearn.models.design import Names
 from spatlearn.results.fitted import Fitted
 from spatlearn.results.result import check_fitted, check_result
 from spatlearn.results.terms import FAMILY
+from spatlearn.results.validity import by_likelihood
 from spatlearn.weights.matrix import Weights
 
 
@@ -171,7 +172,9 @@ def wald_test(fit: Fitted, restrictions: str | Sequence[str] | Mapping[str, floa
     used = R.any(axis=0)
     R, V = R[:, used], V[np.ix_(used, used)]
     if np.isnan(V).any():
-        raise InputError("This method gives lambda no standard error. To test it, use method='ml'.")
+        raise InputError(
+            f"This method gives lambda no standard error.{by_likelihood(fit.design, 'To test it')}"
+        )
     gap, V = R @ params.to_numpy()[used] - r, R @ V @ R.T
     statistic = quadratic_form(gap, V)
     step = (

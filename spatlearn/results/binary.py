@@ -77,9 +77,15 @@ class BinaryFit(Fitted):
         """The sum of the logarithms of the probabilities of the regions' own outcomes."""
         return self._link.loglik(self.design.y, self._index(self.design.X, self.w))
 
-    def predict(self, data: pd.DataFrame | None = None, w: Weights | None = None) -> pd.Series:
+    def predict(
+        self, data: pd.DataFrame | None = None, w: Weights | None = None, *, kind: str = "reduced"
+    ) -> pd.Series:
         """Give the probability that y = 1, for new regressors and a new W if they are given."""
         design = self.design
+        if kind != "reduced":
+            self.refuse(
+                f"prediction of kind={kind!r}", "It predicts probabilities: leave out kind=."
+            )
         if w is not None and self.w is None:
             raise InputError("This fit makes no use of W. Leave out w=.")
         ids, X = design.ids, design.X

@@ -11,10 +11,12 @@ from spatlearn.core.errors import InputError, check_level
 from spatlearn.core.hypothesis import critical_value, two_sided
 from spatlearn.core.working import quoted
 from spatlearn.estimators.estimate import Estimate
+from spatlearn.estimators.covariance import Correlated
 from spatlearn.results import impacts as tables
 from spatlearn.results.result import TWO_STAGES, Result
 from spatlearn.results.specification import Design
 from spatlearn.results.terms import FAMILY, MODELS
+from spatlearn.results.validity import by_likelihood
 from spatlearn.results.variables import At, moves
 from spatlearn.weights.matrix import Weights
 
@@ -28,7 +30,6 @@ METHODS = {
     "pairs": "bivariate marginal likelihood",
     "best_iv": "Lee's best instruments",
 }
-BY_WALD = "Test coefficients with sl.wald_test, or fit with method='ml'."
 Facts = list[tuple[str, str]]
 
 
@@ -116,9 +117,10 @@ class Fitted(Result):
     def llf(self) -> float:
         """The log-likelihood."""
         if self.estimate.likelihood is None:
+            other = self.INSTEAD.get("llf", by_likelihood(self.design, "For a likelihood"))
             raise InputError(
                 f"A fit by method={self.method!r} has no likelihood, so no AIC, BIC or LR test "
-                f"either. {self.INSTEAD.get('llf', BY_WALD)}"
+                f"either. Test coefficients with sl.wald_test.{other}"
             )
         return float(self.estimate.likelihood.value)
 
@@ -268,7 +270,8 @@ class Fitted(Result):
                 "With Wy in the model, a coefficient is not the whole effect: see .impacts()."
             )
         if self.bse.isna().any():
-            other = "" if self.design.endog else " Maximum likelihood does."
+            plain = not self.design.endog and not isinstance(self.design.cov, Correlated)
+            other = " Maximum likelihood does." if plain else ""
             notes.append(f"This method gives lambda no standard error.{other}")
         return notes
 

@@ -17,7 +17,7 @@ class PairwiseFit(CrossSection):
     """
 
     ALTERNATIVE = "It models pairs, and not the whole map. sl.sem does, at any size."
-    INSTEAD: ClassVar = {"llf": "Test coefficients with sl.wald_test, or fit sl.sem."}
+    INSTEAD: ClassVar = {"llf": " For a likelihood, use sl.sem."}
 
     pairs: pd.DataFrame
     by_coding: pd.DataFrame

@@ -66,21 +66,21 @@ class PanelFit(Fitted):
     def phi(self) -> float:
         """The variance of random unit effects, as a multiple of `sigma2`."""
         if self.effects != "random":
-            raise InputError("phi belongs to effects='random'. See .unit_effects for fixed ones.")
+            self.refuse("phi", "It belongs to effects='random'.")
         return float(self.estimate.variances["phi"])
 
     @property
     def unit_effects(self) -> pd.Series:
         """Each unit's effect. Fixed ones hold the intercept; random ones are shrunk predictions."""
         if self.effects in ("time", "pooled"):
-            raise InputError(f"A fit with effects={self.effects!r} has no unit effects.")
+            self.refuse("unit effects", "They belong to effects='unit', 'twoway' and 'random'.")
         return pd.Series(self._parts[0], self.layout.units, name="unit effect", copy=True)
 
     @property
     def time_effects(self) -> pd.Series:
         """Each period's effect. Beside unit effects, they sum to zero."""
         if self.effects not in BY_TIME:
-            raise InputError(f"A fit with effects={self.effects!r} has no time effects.")
+            self.refuse("time effects", "They belong to effects='time' and 'twoway'.")
         return pd.Series(self._parts[1], self.layout.periods, name="time effect", copy=True)
 
     @property
@@ -107,7 +107,9 @@ class PanelFit(Fitted):
 
         "reduced" is the reduced form, and "trend" leaves out the multiplier (I - rho W)^-1.
         """
-        check_choice("kind", kind, ["reduced", "trend"])
+        check_choice("kind", kind, PREDICTIONS)
+        if kind == "signal":
+            self.refuse("prediction of kind='signal'", "For the fitted rows, use .fittedvalues.")
         if w is not None and self.w is None:
             raise InputError("This fit makes no use of W. Leave out w=.")
         design, layout, (by_unit, by_time, _) = self.design, self.layout, self._parts

@@ -11,7 +11,7 @@ from spatlearn.core.errors import InputError, warn
 from spatlearn.core.hypothesis import TestResult
 from spatlearn.core.working import Step
 from spatlearn.results.cross_section import CrossSection
-from spatlearn.results.validity import weak_lag
+from spatlearn.results.validity import STRONGER, by_likelihood, weak_lag
 from spatlearn.weights.matrix import Weights
 from spatlearn.weights.operator import SpatialOperator, cross_traces
 
@@ -39,8 +39,8 @@ def _moments(fit: CrossSection, w: Weights) -> tuple[tuple[float, float], str, S
         raise InputError(
             "After lambda is estimated by moments, Moran's I has no known distribution: "
             "fit.resid is meant to be autocorrelated, and fit.innovations was filtered so as not "
-            "to be. Fit with method='ml' for a valid test, or describe either one, as in "
-            "sl.moran(fit.innovations, w), and do not rely on the p-value."
+            "to be. Describe either one, as in sl.moran(fit.innovations, w), and do not rely on "
+            f"the p-value.{by_likelihood(fit.design, 'For a valid test')}"
         )
     else:
         method, (T, variance) = "Kelejian and Prucha's modified test", _instrumented(fit, w)
@@ -58,8 +58,8 @@ def _instrumented(fit: CrossSection, w: Weights) -> tuple[float, float]:
     if reason := weak_lag(fit.estimate, design, 0.2):
         warn(
             f"The instruments for Wy are too weak for this test: {reason}. Error in rho then "
-            "leaves a pattern in the residuals, and the test can reject three times too often. "
-            + ("Look for stronger instruments." if design.endog else "Fit with method='ml'.")
+            "leaves a pattern in the residuals, and the test can reject three times too often."
+            + (by_likelihood(design, "For a valid test") or STRONGER)
         )
     if fit.terms.lag:
         Z = np.column_stack([Z, design.W @ design.y])

@@ -11,6 +11,7 @@ from spatlearn.weights.logdet.search import at_edge
 from spatlearn.weights.matrix import outside_bounds
 
 WEAK = 10  # the usual rule of thumb for a first-stage F
+STRONGER = " Look for stronger instruments, or fit a model with fewer spatial terms."
 
 
 def cautions(result: Estimate, design: Design, method: str) -> list[str]:
@@ -37,18 +38,19 @@ def cautions(result: Estimate, design: Design, method: str) -> list[str]:
         found.append(
             f"The instruments for Wy are weak: {reason}. The lags of the regressors say little "
             "about Wy here, so rho leans towards least squares, and its tests and the impacts "
-            f"cannot be trusted. {_better(design)}"
+            f"cannot be trusted.{by_likelihood(design, 'To do without instruments') or STRONGER}"
         )
     for caution in found:
         warn(caution)
     return found
 
 
-def _better(design: Design) -> str:
+def by_likelihood(design: Design, purpose: str) -> str:
+    """Advise maximum likelihood for this purpose, if it can fit this design."""
     if design.endog:
-        return "Look for stronger instruments, or fit a model with fewer spatial terms."
-    without = ", and leave out cov=" if isinstance(design.cov, Correlated) else ""
-    return f"Use method='ml', which needs no instruments{without}."
+        return ""
+    without = " and without cov=" if design.cov.kind != "classic" else ""
+    return f" {purpose}, fit with method='ml'{without}."
 
 
 def _negative_variances(result: Estimate, design: Design) -> list[str]:

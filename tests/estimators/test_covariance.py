@@ -148,7 +148,7 @@ def test_the_unit_of_distance_and_the_place_of_the_cluster_column_do_not_matter(
 
 def test_a_gap_in_the_clusters_is_refused_or_dropped():
     data = d.assign(state=d.state.astype(str).mask(d.index == "r7"))
-    with pytest.raises(sl.InputError, match="'state' is missing.*'r7'.*missing='drop'"):
+    with pytest.raises(sl.InputError, match=r"'state' is missing.*'r7'.*missing='drop'"):
         sl.ols(f, data, cov=cluster("state"))
     assert sl.ols(f, data, cov=cluster("state"), missing="drop").nobs == 59
 

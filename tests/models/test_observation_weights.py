@@ -76,7 +76,7 @@ def test_only_fits_with_the_same_weights_are_set_against_each_other():
 
 def test_bad_weights_are_refused_with_advice_that_works():
     zero = d.assign(size=d["size"].mask(d.index == "r3", 0))
-    with pytest.raises(sl.InputError, match="above zero.*'r3'.*missing='drop'"):
+    with pytest.raises(sl.InputError, match=r"above zero.*'r3'.*missing='drop'"):
         sl.ols(f, zero, weights="size")
     fit = sl.ols(f, zero.replace({"size": {0: np.nan}}), weights="size", missing="drop")
     assert np.allclose(fit.params, sl.ols(f, d.drop("r3"), weights="size").params)
