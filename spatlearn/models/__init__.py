@@ -2,7 +2,7 @@
 
 To follow `sl.sar` from its `def` to its standard errors, read these in this order:
 
-    models/linear.py           sar                  three lines
+    models/linear.py           sar                  its three lines
     models/design.py           build                the formula and the table become y and X
     models/engine.py           fit, estimate        they are checked, and an estimator is chosen
     estimators/likelihood.py   maximum_likelihood   chapter 06: rho, then beta and sigma^2
