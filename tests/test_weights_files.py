@@ -118,7 +118,7 @@ def test_a_guessed_encoding_is_announced(read):
         ("w.csv", "0,1,1\n1,0\n1,1,0\n", "line 2"),
         ("w.xlsx", "not a workbook", "workbook"),
         ("w.gal.gz", "not gzip", "Cannot read"),
-        ("w.txt", "", "must end in"),
+        ("w.doc", "", "must end in"),
     ],
 )
 def test_faults_are_located(read, name, content, message):

@@ -23,7 +23,7 @@ from spatlearn.core import labels
 from spatlearn.core.arrays import Array
 from spatlearn.core.errors import check_choice, check_level, count, warn
 from spatlearn.core.working import Step, WorkedTable, quoted
-from spatlearn.weights.matrix import Weights
+from spatlearn.weights.matrix import Weights, is_kernel
 
 QUADRANTS = ["high-high", "low-low", "high-low", "low-high"]
 SPOTS = ["hot spot", "cold spot"]
@@ -122,8 +122,7 @@ def local_getis_ord(
 
 def _own_weights(w: Weights) -> Array:
     largest = w.sparse.max(axis=1).toarray().ravel()
-    kernel = w.style == "general" and "kernel" in w.description
-    return np.where(kernel | (largest == 0), 1.0, largest)
+    return np.where(is_kernel(w) | (largest == 0), 1.0, largest)
 
 
 def _scaled(null: Null, factor: Array) -> Null:

@@ -13,6 +13,7 @@ from spatlearn.core.arrays import Array, Positions
 from spatlearn.core.errors import InputError, count, listing, suggest
 
 WHOLE_NUMBER = re.compile(r"([+-]?[0-9]{1,100})(\.0*)?")
+ROW_NUMBER = "row number"  # the name of ids that were made up for a matrix that had none
 
 
 def as_index(ids: Iterable[Hashable]) -> pd.Index:
@@ -20,6 +21,30 @@ def as_index(ids: Iterable[Hashable]) -> pd.Index:
     if isinstance(ids, pd.Index):
         return ids.to_flat_index()
     return pd.Index(list(ids), name=getattr(ids, "name", None), tupleize_cols=False)
+
+
+def row_numbers(n: int) -> pd.Index:
+    """Number the rows of a matrix that has no ids, under a name that says so."""
+    return pd.RangeIndex(n, name=ROW_NUMBER)
+
+
+def counts_rows(ids: pd.Index) -> bool:
+    """Say whether this is the index that pandas gives a table by default: 0, 1, 2, ..."""
+    return ids.name is None and ids.equals(pd.RangeIndex(len(ids)))
+
+
+def ask_for_ids(numbered: pd.Index, wanted: pd.Index) -> str:
+    """Say that W's ids are made up, and how to give it real ones."""
+    n = len(numbered)
+    advice = (
+        "W came without ids, so its rows were numbered from 0, and those numbers need not be your "
+        "ids. Give sl.weights.read or from_matrix the id of every row, in the matrix's order and "
+        "including any region that the data lack, with ids=[...]."
+    )
+    from_one = (locate(wanted, pd.RangeIndex(1, n + 1)) >= 0).all()
+    if from_one and numbered.equals(pd.RangeIndex(n)):
+        advice += f" If the rows are regions 1 to {n}, that is ids=range(1, {n + 1})."
+    return advice
 
 
 def plain_id(label: Any) -> Hashable:
@@ -97,15 +122,36 @@ def match(table: pd.DataFrame | pd.Series, ids: pd.Index, *, other: str = "W") -
 
 
 def _remedy(table: Any, ids: pd.Index, extra: int, absent: int, other: str) -> str:
+    """Advise leaving regions out only if both sides have real ids: row numbers would shift W."""
+    index = as_index(table.index)
+    if ids.name == ROW_NUMBER and other == "W" and index.name != ROW_NUMBER:
+        return ask_for_ids(ids, index)
+    if counts_rows(ids) and other == "W" and index.name is not None:
+        return (
+            "W's ids only count the rows of the map that it was built from. Index that map by the "
+            "data's ids, with .set_index(...), and build W again."
+        )
     for name, values in table.items() if isinstance(table, pd.DataFrame) else ():
         if values.dtype.name != "geometry" and len(values) == len(ids) and values.is_unique:
             if (locate(as_index(values), ids) >= 0).all():
                 return f"The ids seem to be in a column: use data.set_index({name!r})."
-    if not extra and other == "W":
-        return "To work on these regions alone, use w.subset(data.index)."
-    if not absent and other == "W":
-        return "To keep only the regions of W, use data.loc[w.ids]."
-    return "Regions are matched by the table's index: put the ids there with data.set_index(...)."
+    if other != "W" or (extra and absent):
+        return (
+            "Regions are matched by the table's index: put the ids there with data.set_index(...)."
+        )
+    if counts_rows(index):
+        return (
+            "The table's index only counts its rows, which does not say which regions they are. "
+            "Index the table and W by the same ids first, with data.set_index(...)."
+        )
+    if table.ndim == 2 and not table.shape[1] and index.name is not None:  # the units of a panel
+        units = f"data[{index.name!r}]"
+        keep, cut = f"data[{units}.isin(w.ids)]", f"w.subset({units}.unique())"
+    else:
+        keep, cut = "data.loc[w.ids]", "w.subset(data.index)"
+    if extra:
+        return f"To keep only the regions of W, use {keep}."
+    return f"To work on these regions alone, use {cut}."
 
 
 def check_table(data: object) -> None:

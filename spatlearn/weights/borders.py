@@ -20,9 +20,29 @@ from spatlearn.weights.matrix import Weights, from_links, with_island_warning
 
 
 def contiguity(gdf: Any, *, rule: str = "queen", snap: float = 0) -> Weights:
-    """Link polygons that touch: anywhere ("queen"), or along a stretch of border ("rook").
+    """Link polygons that touch.
 
-    `snap` bridges gaps of up to that width, in the units of the map's coordinates.
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        The polygons, indexed by id.
+    rule : {"queen", "rook"}
+        A point in common is enough for "queen". For "rook" it takes a stretch of border.
+    snap : float
+        Bridge gaps of up to this width, in the units of the map's coordinates.
+
+    Returns
+    -------
+    Weights
+        Binary and symmetric. Islands bring a warning.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> sl.weights.contiguity(columbus).n_links
+    236
+    >>> sl.weights.contiguity(columbus, rule="rook").n_links
+    200
     """
     check_choice("rule", rule, ["queen", "rook"])
     check_number("snap", snap, least=0)
@@ -84,7 +104,29 @@ def _polygons(gdf: Any) -> Any:
 
 
 def lattice(rows: int, cols: int, *, rule: str = "rook", torus: bool = False) -> Weights:
-    """Link the cells of a grid, numbered from 0 along the rows. A `torus` joins opposite edges."""
+    """Link the cells of a grid, numbered from 0 along the rows.
+
+    Parameters
+    ----------
+    rows : int
+        The height of the grid.
+    cols : int
+        Its width.
+    rule : {"rook", "queen"}
+        Cells that meet at a corner are neighbours only for "queen".
+    torus : bool
+        Join opposite edges, so that every cell has as many neighbours.
+
+    Returns
+    -------
+    Weights
+        Binary weights.
+
+    Examples
+    --------
+    >>> sl.weights.lattice(3, 3).neighbors(4)
+    [1, 3, 5, 7]
+    """
     check_integer("rows", rows)
     check_integer("cols", cols)
     check_choice("rule", rule, ["rook", "queen"])

@@ -13,7 +13,24 @@ from spatlearn.weights.matrix import Weights, from_links
 
 
 def from_neighbors(neighbors: Mapping[Any, Iterable[Any]]) -> Weights:
-    """Build binary weights from `{id: [ids of its neighbours]}`. An island has an empty list."""
+    """Build binary weights from a list of each region's neighbours.
+
+    Parameters
+    ----------
+    neighbors : dict
+        `{id: [ids of its neighbours]}`. An island has an empty list.
+
+    Returns
+    -------
+    Weights
+        In the order of the keys.
+
+    Examples
+    --------
+    >>> w = sl.weights.from_neighbors({"a": ["b"], "b": ["a", "c"], "c": ["b"]})
+    >>> w.standardize().lag([10, 20, 60]).tolist()
+    [20.0, 35.0, 20.0]
+    """
     if not isinstance(neighbors, Mapping):
         raise InputError("neighbors must be a dict, as in {1: [2], 2: [1, 3], 3: [2]}.")
     rows = []
@@ -45,11 +62,28 @@ def from_neighbors(neighbors: Mapping[Any, Iterable[Any]]) -> Weights:
 
 
 def from_matrix(matrix: Any, ids: Iterable[Hashable] | None = None) -> Weights:
-    """Build weights from a square array, sparse matrix or DataFrame, used exactly as given.
+    """Build weights from a square matrix, used exactly as given.
 
-    A DataFrame brings its own ids, and its columns are matched to its rows by label.
-    Other matrices take `ids`, or are numbered from 0.
+    Parameters
+    ----------
+    matrix : array, sparse matrix or DataFrame
+        A DataFrame brings its own ids, and its columns are matched to its rows by label.
+    ids : iterable, optional
+        The id of every row, in order. Without them the rows are numbered from 0, and match only a
+        table that is numbered in the same way.
+
+    Returns
+    -------
+    Weights
+        Not standardised, unless the matrix was.
+
+    Examples
+    --------
+    >>> sl.weights.from_matrix([[0, 2], [1, 0]], ids=["a", "b"]).neighbors("a")
+    ['b']
     """
+    if isinstance(matrix, pd.DataFrame) and all(map(labels.counts_rows, matrix.axes)):
+        matrix = matrix.to_numpy()  # pandas made these labels up
     if isinstance(matrix, pd.DataFrame):
         if ids is not None:
             raise InputError(
@@ -65,6 +99,8 @@ def from_matrix(matrix: Any, ids: Iterable[Hashable] | None = None) -> Weights:
                 "must carry the same ids. Relabel them, or pass matrix.to_numpy() with ids=."
             )
         matrix = matrix.iloc[:, order]
+        if labels.counts_rows(ids):  # as after read_csv, with the header 0, 1, 2, ...
+            ids = None
     if not sparse.issparse(matrix):
         try:
             matrix = np.asarray(matrix, dtype=float)
@@ -72,11 +108,29 @@ def from_matrix(matrix: Any, ids: Iterable[Hashable] | None = None) -> Weights:
             raise InputError("The matrix must hold numbers only, in rows of one length.") from None
     if matrix.ndim != 2:
         raise InputError(f"W must be a square matrix, but its shape is {matrix.shape}.")
-    return Weights(matrix, range(matrix.shape[0]) if ids is None else ids, rule="given matrix")
+    ids = labels.row_numbers(matrix.shape[0]) if ids is None else ids
+    return Weights(matrix, ids, rule="given matrix")
 
 
 def from_libpysal(w: Any) -> Weights:
-    """Convert a libpysal `W` or `Graph`, keeping its ids and its current weights."""
+    """Convert a libpysal `W` or `Graph`, keeping its ids and its current weights.
+
+    Parameters
+    ----------
+    w : libpysal.weights.W or libpysal.graph.Graph
+        The weights to convert.
+
+    Returns
+    -------
+    Weights
+        The same weights.
+
+    Examples
+    --------
+    >>> w = sl.datasets.weights("five_regions")
+    >>> sl.weights.from_libpysal(w.to_libpysal()) == w
+    True
+    """
     ids = getattr(w, "unique_ids", getattr(w, "id_order", None))
     if ids is None:
         raise InputError(f"Expected a libpysal W or Graph, not {type(w).__name__}.")

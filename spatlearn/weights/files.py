@@ -1,27 +1,25 @@
-"""Read weights from GAL and GWT files, and from square matrices in CSV or xlsx."""
+"""Read weights from the files of GeoDa, Stata, MATLAB, ArcGIS, R and spreadsheets."""
 
-import math
 import re
 from collections.abc import Hashable, Iterable
 from os import PathLike
 from pathlib import Path
-from typing import NoReturn
 
 import numpy as np
-import pandas as pd
 
-from spatlearn.core import labels
-from spatlearn.core.cells import csv_rows, workbook_rows
-from spatlearn.core.errors import InputError, count, listing, warn
-from spatlearn.core.text import read_text, restore_cell
+from spatlearn.core.cells import workbook_rows
+from spatlearn.core.errors import InputError, check_choice, warn
+from spatlearn.core.text import read_text
 from spatlearn.weights.formats import file_kind
-from spatlearn.weights.matrix import Weights, from_links
+from spatlearn.weights.matrix import Weights
+from spatlearn.weights.reading import binary, lists, tables
+from spatlearn.weights.reading.distances import look_like_distances
+from spatlearn.weights.reading.source import Source
 
-MOST_REGIONS = 10_000_000
-COUNT = re.compile(r"[0-9]{1,18}")
-
-Line = tuple[int, list[str]]  # its number, and its fields
-Link = tuple[int, str, str, float]  # line number, from, to, weight
+LISTS = [".gal", ".gwt", ".kwt"]
+TEXT = [*LISTS, ".csv", ".tsv", ".txt", ".dat"]
+WORKBOOKS = [".xlsx", ".xls", ".ods"]
+BINARY = [".dta", ".mat", ".swm"]
 
 
 def read(
@@ -30,197 +28,120 @@ def read(
     ids: Iterable[Hashable] | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    values: str | None = None,
+    decimal: str | None = None,
+    variable: str | None = None,
 ) -> Weights:
-    """Read a .gal or .gwt file, or a square matrix in .csv or .xlsx. Text files may be gzipped.
+    """Read weights that GeoDa, Stata, MATLAB, ArcGIS, R or a spreadsheet saved.
 
-    `ids` supplies the regions where the file does not: the islands of a GWT file, or the rows
-    of a matrix that has no labels.
+    The layout is worked out from the file, and one warning says what had to be guessed.
+
+    Parameters
+    ----------
+    path : str or path
+        A .gal, .gwt, .kwt, .swm, .mat or .dta file, or a square matrix or a list of pairs in a
+        workbook or in .csv, .tsv, .txt or .dat. Text files may be gzipped.
+    ids : iterable, optional
+        The regions, where the file does not name them all. For a matrix without labels, give the
+        id of every row in the file's order, or the rows are numbered from 0. For a list of links,
+        give every region, islands included.
+    encoding : str, optional
+        The encoding of a text file.
+    sheet : str, optional
+        The sheet of a workbook that has several.
+    values : {"weights", "binary", "inverse"}, optional
+        Take the file's numbers as they are, as links only, or as distances to invert. By default
+        they are taken as they are, with a warning if they look like distances.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it in doubt.
+    variable : str, optional
+        The matrix of a .mat file that has several.
+
+    Returns
+    -------
+    Weights
+        Not standardised, unless the file's were.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> w = sl.datasets.weights("five_regions")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder) / "five.gal"
+    ...     w.write(path)
+    ...     sl.weights.read(path) == w
+    True
     """
     path = Path(path)
-    kind = file_kind(path, [".gal", ".gwt", ".csv", ".xlsx"])
-    given = None if ids is None else [str(id) for id in ids]
-    source = _Source(path.name)
-    if kind == ".xlsx":
-        if encoding:
-            raise InputError("A workbook knows its own encoding. Leave out encoding=.")
-        return source.matrix(_workbook_rows(path, sheet), given)
-    if sheet is not None:
-        raise InputError("Only a workbook has sheets. Leave out sheet=.")
-    text = read_text(path, encoding)
-    if kind == ".csv":
-        return source.matrix(_csv_rows(text, path.name), given)
-    lines = [(n, line.split()) for n, line in enumerate(text.splitlines(), 1) if line.strip()]
-    return source.gal(lines, given) if kind == ".gal" else source.gwt(lines, given)
-
-
-class _Source:
-    """One file being read. Every complaint carries its name and the line."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def fail(self, line: int, problem: str) -> NoReturn:
-        raise InputError(f"{self.name}, line {line}: {problem}")
-
-    def header(self, lines: list[Line]) -> int:
-        if not lines:
-            raise InputError(f"{self.name} is empty. Export it again.")
-        at, fields = lines[0]
-        size = fields[1] if len(fields) > 1 and fields[0] == "0" else " ".join(fields)
-        if not COUNT.fullmatch(size) or not 0 < int(size) <= MOST_REGIONS:
-            self.fail(
-                at,
-                f"the header must give the number of regions (at most {MOST_REGIONS:,}), as in "
-                f"'49' or '0 49 map id', not {' '.join(fields)[:60]!r}.",
-            )
-        return int(size)
-
-    def gal(self, lines: list[Line], given: list[str] | None) -> Weights:
-        if given is not None:
-            raise InputError("A GAL file lists all its regions. Leave out ids=.")
-        n, rest = self.header(lines), iter(lines[1:])
-        names: dict[str, int] = {}
-        links: list[Link] = []
-        for at, fields in rest:
-            if len(fields) != 2 or not COUNT.fullmatch(fields[1]):
-                found = " ".join(fields)[:60]
-                self.fail(at, f"expected an id and its number of neighbours, not {found!r}.")
-            name, size = fields[0], int(fields[1])
-            if names.setdefault(name, at) != at:
-                self.fail(at, f"region {name} already has an entry, on line {names[name]}.")
-            below, others = next(rest, (at + 1, [])) if size else (at, [])
-            if len(others) != size:
-                self.fail(
-                    below,
-                    f"region {name} should have {count(size, 'neighbour')} according to line "
-                    f"{at}, but {len(others)} are listed. Correct the count or the list.",
-                )
-            links += [(below, name, other, 1.0) for other in others]
-        if len(names) != n:
-            self.fail(lines[0][0], f"the header promises {n} regions, but there are {len(names)}.")
-        return self.weights(list(names), links)
-
-    def gwt(self, lines: list[Line], given: list[str] | None) -> Weights:
-        n = self.header(lines)
-        links: list[Link] = []
-        for at, fields in lines[1:]:
-            if len(fields) != 3:
-                self.fail(at, f"expected two ids and a weight, not {' '.join(fields)[:60]!r}.")
-            links.append((at, fields[0], fields[1], self.weight(at, fields[2])))
-        names = given or list(dict.fromkeys([a[1] for a in links] + [a[2] for a in links]))
-        if len(names) < n and not given:
-            names = self.with_islands(names, n)
-        if len(names) != n:
-            self.fail(lines[0][0], f"the header promises {n} regions, but there are {len(names)}.")
-        return self.weights(names, links)
-
-    def with_islands(self, names: list[str], n: int) -> list[str]:
-        """Fill the gaps in a numbering from 1 (or 0), since a GWT file leaves islands out."""
-        first = 0 if "0" in names else 1
-        if not all(re.fullmatch("0|[1-9][0-9]{0,8}", a) and int(a) < first + n for a in names):
-            raise InputError(
-                f"{self.name} has {n} regions but names only {len(names)}: the rest are islands. "
-                "Say who they are with sl.weights.read(path, ids=data.index)."
-            )
-        if first and str(n) not in names:
-            warn(
-                f"{self.name} does not name its islands, so the regions were taken to be numbered "
-                f"1 to {n}. If they are not, pass ids=data.index."
-            )
-        return [str(number) for number in range(first, first + n)]
-
-    def matrix(self, rows: list[Line], given: list[str] | None) -> Weights:
-        rows = [(at, cells) for at, cells in rows if any(cells)]
-        if not rows:
-            raise InputError(f"{self.name} is empty. Export it again.")
-        for _, cells in rows:
-            while not cells[-1]:
-                cells.pop()
-        corner, width = rows[0][1][0], len(rows[-1][1])
-        # A matrix of bare numbers starts with its zero diagonal; any other corner is a heading.
-        if width == len(rows) and not _is_number(corner):
-            across, down = rows[0][1][1:], [cells[0] for _, cells in rows[1:]]
-            rows = [(at, cells[1:]) for at, cells in rows[1:]]
-        elif width == len(rows) - 1:
-            across, rows = rows[0][1], rows[1:]
-            down = across
-        else:
-            down = across = given or [str(i) for i in range(len(rows))]
-            given = None
-        if given is not None:
-            raise InputError(f"{self.name} labels its regions. Leave out ids=.")
-        links = []
-        for name, (at, cells) in zip(down, rows, strict=False):
-            if not len(cells) == len(across) == len(rows):
-                self.fail(
-                    at,
-                    f"this row has {count(len(cells), 'value')}, for {len(rows)} rows and "
-                    f"{len(across)} ids. The file must hold a square matrix and nothing else "
-                    "(no title or notes), with 0 for no link.",
-                )
-            weights = zip(across, (self.weight(at, cell) for cell in cells), strict=True)
-            links += [(at, name, other, weight) for other, weight in weights if weight]
-        return self.weights(down, links)
-
-    def weight(self, at: int, text: str) -> float:
-        if not _is_number(text) or float(text) < 0:
-            self.fail(
-                at,
-                f"{text[:30]!r} is not a weight. Write a number of zero or more, with a decimal "
-                "point and no thousands separator.",
-            )
-        return float(text)
-
-    def weights(self, names: list[str], links: list[Link]) -> Weights:
-        index = labels.as_index(names)
-        labels.check_ids(index, self.name)
-        table = pd.DataFrame(links, columns=["line", "i", "j", "weight"])
-        for end in "i", "j":
-            codes, named = pd.factorize(table[end])
-            found = labels.locate(named, index)[codes]
-            if (found < 0).any():
-                first = table[found < 0].iloc[0]
-                self.fail(
-                    first["line"], f"{first[end]} is not among the regions ({listing(names)})."
-                )
-            table[end] = found
-        for wrong, problem in (
-            ((table.i == table.j) & (table.weight != 0), "is its own neighbour. Remove the link."),
-            (table.duplicated(["i", "j"]), "has the same neighbour twice. List it once."),
-        ):
-            if wrong.any():
-                row = table.index[wrong][0]
-                self.fail(table.line[row], f"region {names[table.i[row]]} {problem}")
-        if all(re.fullmatch("0|-?[1-9][0-9]{0,17}", name) for name in names):
-            index = index.astype(np.int64)  # codes with leading zeros stay text
-        return from_links(table.i, table.j, table.weight, index.rename("id"), self.name)
-
-
-def _is_number(text: str) -> bool:
-    try:
-        return math.isfinite(float(text))
-    except ValueError:
-        return False
-
-
-def _csv_rows(text: str, name: str) -> list[Line]:
-    rows, separator = csv_rows(text, name)
-    decimal = (
-        r"^(\d+),(\d+(?:[eE][-+]?\d+)?)$"  # where semicolons separate, commas are decimal marks
-    )
-    return [
+    kind = file_kind(path, TEXT + WORKBOOKS + BINARY)
+    for wrong, problem in (
         (
-            at,
-            [
-                re.sub(decimal, r"\1.\2", c) if separator == ";" else c
-                for c in map(restore_cell, row)
-            ],
+            encoding and kind not in TEXT,
+            f"A {kind} file knows its own encoding. Leave out encoding=.",
+        ),
+        (
+            sheet is not None and kind not in WORKBOOKS,
+            "Only a workbook has sheets. Leave out sheet=.",
+        ),
+        (
+            variable is not None and kind != ".mat",
+            "Only a .mat file has variables to choose from. Leave out variable=.",
+        ),
+        (
+            decimal and kind in (".gal", ".mat", ".swm"),
+            f"A {kind} file has no decimal mark. Leave out decimal=.",
+        ),
+        (
+            values == "inverse" and kind == ".gal",
+            "A GAL file holds no distances. Leave out values=.",
+        ),
+        (isinstance(ids, str), "ids= takes the ids themselves, as in ids=data['code']."),
+    ):
+        if wrong:
+            raise InputError(problem)
+    if values is not None:
+        check_choice("values", values, ["weights", "binary", "inverse"])
+    if decimal is not None:
+        check_choice("decimal", decimal, [".", ","])
+    source = Source(path.name, None if ids is None else [str(id) for id in ids], decimal, values)
+    text = read_text(path, encoding) if kind in TEXT else ""
+    if kind in LISTS:
+        lines = [(n, line.split()) for n, line in enumerate(text.splitlines(), 1) if line.strip()]
+        source.decimal = decimal or "."
+        w = (
+            lists.gal(source, lines)
+            if kind == ".gal"
+            else lists.gwt(source, lines, kernel=kind == ".kwt")
         )
-        for at, row in rows
-    ]
+    elif kind in TEXT:
+        w = (tables.csv if kind in (".csv", ".tsv") else tables.any_text)(source, text)
+    elif kind in WORKBOOKS:
+        source.separator = "\t"  # which says nothing about the decimal mark of cells that are text
+        w = tables.table(source, workbook_rows(path, sheet), pad=True)
+    elif kind == ".mat":
+        w = binary.matlab(source, path, variable)
+    else:
+        w = (binary.stata if kind == ".dta" else binary.swm)(source, path)
+    if values is None and _holds_distances(w, kind, path, text):
+        source.notes.append(
+            "Its values look like distances, and as weights they make the furthest neighbour count "
+            "most. Pass values='binary' for the links alone, values='inverse' for one over the "
+            "distance, or values='weights' if they are weights."
+        )
+    if source.notes:
+        warn(f"{path.name}: {' '.join(source.notes)}")
+    return w
 
 
-def _workbook_rows(path: Path, sheet: str | None) -> list[Line]:
-    rows = [(at, list(map(str, cells))) for at, cells in workbook_rows(path, sheet)]
-    margin = min((j for _, cells in rows for j, cell in enumerate(cells) if cell), default=0)
-    return [(at, cells[margin:]) for at, cells in rows]
+def _holds_distances(w: Weights, kind: str, path: Path, text: str) -> bool:
+    """Ask for more evidence or less, according to what the format usually holds."""
+    values = w.sparse.data
+    if kind in (".kwt", ".swm") or not len(values):
+        return False
+    if kind != ".gwt":
+        return values.max() > 1 and len(np.unique(values)) > 3 and look_like_distances(w.sparse, 30)
+    if re.search(r"(?m)^\S+ \S+ (?=.{18}\r?$) +\S", text[:1000]):  # GeoDa's wide third column
+        return look_like_distances(w.sparse, 0)
+    stem, first = re.escape("_".join(path.stem.split())), re.escape(repr(float(values[0])))
+    written_here = re.match(rf"0 \d+ {stem} \S+\n\S+ \S+ (0|{first})\n", text)
+    return not written_here and look_like_distances(w.sparse, 12)

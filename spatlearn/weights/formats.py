@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from spatlearn.core.errors import InputError, listing, warn
+from spatlearn.core.labels import ROW_NUMBER
 from spatlearn.core.text import protect_cell
 from spatlearn.weights.spectrum import check_dense
 
@@ -20,7 +21,7 @@ def file_kind(path: Path, known: list[str]) -> str:
     kind = Path(path.name.lower().removesuffix(".gz")).suffix
     if kind not in known:
         raise InputError(
-            f"Cannot tell the format of {path.name!r}. The name must end in {listing(known)}."
+            f"Cannot tell the format of {path.name!r}. The name must end in {listing(known, 20)}."
         )
     return kind
 
@@ -33,7 +34,7 @@ def write(path: str | PathLike[str], W: sparse.csr_array, ids: pd.Index) -> None
     if len(set(names)) < len(names):
         raise InputError("Some ids differ only in type, as 1 and '1' do. Give them distinct names.")
     if kind == ".csv":
-        text = _csv(W, names)
+        text = _csv(W, names, ROW_NUMBER if ids.name == ROW_NUMBER else "id")
     elif spaced := [name for name in names if name.split() != [name]]:
         raise InputError(
             f"A {kind} file cannot hold ids with spaces, such as {listing(spaced, 3)}. "
@@ -76,12 +77,12 @@ def _gwt(W: sparse.csr_array, names: list[str]) -> list[str]:
     return lines
 
 
-def _csv(W: sparse.csr_array, names: list[str]) -> str:
+def _csv(W: sparse.csr_array, names: list[str], corner: str) -> str:
     check_dense(len(names), "A CSV matrix", "Save as .gwt.")
     names = [protect_cell(name) for name in names]
     out = io.StringIO()
     writer = csv.writer(out)
-    writer.writerow(["id", *names])
+    writer.writerow([corner, *names])
     for name, row in zip(names, W.toarray(), strict=True):
         writer.writerow([name, *(value or 0 for value in row.tolist())])
     return out.getvalue()

@@ -11,9 +11,31 @@ from spatlearn.weights.matrix import Weights, aligned
 
 
 def link_islands(w: Weights, gdf: Any, *, k: int = 1, coords: Coords = None) -> Weights:
-    """Link each island, both ways, to its k nearest regions, with the least weight in W.
+    """Link each island, both ways, to its k nearest regions.
 
-    A standardised W is standardised again.
+    The new links have the least weight in W. A standardised W is standardised again.
+
+    Parameters
+    ----------
+    w : Weights
+        The weights that have islands.
+    gdf : GeoDataFrame
+        The regions, indexed by id. A plain DataFrame will do with `coords`.
+    k : int
+        How many neighbours each island gets.
+    coords : pair of str, optional
+        Two columns of planar coordinates, to use in place of the geometry.
+
+    Returns
+    -------
+    Weights
+        In the order of the table.
+
+    Examples
+    --------
+    >>> w = sl.weights.from_neighbors({0: [1], 1: [0], 2: []})
+    >>> sl.weights.link_islands(w, sl.datasets.grid(1, 3)).neighbors(2)
+    [1]
     """
     w = aligned(w, gdf)
     i, j = Places(gdf, coords).nearest(k)

@@ -2,8 +2,9 @@
 
 import copy
 from collections.abc import Hashable, Iterable
+from numbers import Real
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,16 @@ from scipy import sparse
 from spatlearn.core import labels
 from spatlearn.core.arrays import Positions
 from spatlearn.core.display import Report, Summarised
-from spatlearn.core.errors import InputError, check_choice, check_integer, count, listing, warn
+from spatlearn.core.errors import (
+    InputError,
+    check_choice,
+    check_integer,
+    check_number,
+    check_positive,
+    count,
+    listing,
+    warn,
+)
 from spatlearn.weights import formats
 from spatlearn.weights.spectrum import Spectrum, check_dense, is_symmetric
 
@@ -25,18 +35,64 @@ STYLES = {
 }
 
 
+class Term(NamedTuple):
+    """One of the matrices that a mixture adds up, as its description names it."""
+
+    share: float
+    description: str
+    style: str
+
+    def __str__(self) -> str:
+        return (
+            f"({self.description})"
+            if self.share == 1
+            else f"{self.share:.4g} × ({self.description})"
+        )
+
+
 class Weights(Summarised):
     """An immutable spatial weights matrix. Row i holds the weight that i gives each neighbour.
 
-    Make one with a builder such as `sl.weights.contiguity` or `sl.weights.from_matrix`.
+    Make one with a builder such as `sl.weights.contiguity` or `sl.weights.from_matrix`. `0.5 * w1
+    + 0.5 * w2` mixes two, and `w1 * w2` multiplies them element by element. Both match regions by
+    id, and neither standardises.
+
+    Parameters
+    ----------
+    matrix : array or sparse matrix
+        Square, with a zero diagonal and no negative weight.
+    ids : iterable
+        The id of each row.
+    rule : str
+        How summaries and tables describe it.
+
+    Examples
+    --------
+    >>> w = sl.datasets.weights("five_regions")
+    >>> mixture = 0.5 * w.standardize() + 0.5 * w.order(2).standardize()
+    >>> mixture.style, (w * mixture).n_links
+    ('row', 12)
     """
 
-    __slots__ = ("_W", "_ids", "_scaling", "_symmetric_base", "rule", "spectrum")
+    __slots__ = (
+        "_W",
+        "_ids",
+        "_kernel",
+        "_scaling",
+        "_symmetric_base",
+        "_terms",
+        "rule",
+        "spectrum",
+    )
+    __array_ufunc__ = None  # so that a NumPy number leaves `number * w` to this class
+    __pandas_priority__ = 5000  # and so does a Series or a DataFrame
 
     def __init__(self, matrix: Any, ids: Iterable[Hashable], *, rule: str = "given") -> None:
         self._ids = labels.as_index(ids).copy(deep=True)
         self._W = _checked(matrix, self._ids)
         self.rule = rule
+        self._kernel = "kernel" in rule
+        self._terms: tuple[Term, ...] = ()
         self._scaling: str | None = None
         self._symmetric_base = is_symmetric(self._W)
         self.spectrum = Spectrum(self._W, self._symmetric_base)
@@ -98,14 +154,44 @@ class Weights(Summarised):
         return f"{self.rule}, {STYLES[self.style]}{islands}"
 
     def neighbors(self, id: Hashable) -> list[Hashable]:
-        """List the ids of one region's neighbours."""
+        """List the ids of one region's neighbours.
+
+        Parameters
+        ----------
+        id : hashable
+            The region.
+
+        Returns
+        -------
+        list
+            The regions to which it gives a weight.
+
+        Examples
+        --------
+        >>> w = sl.datasets.weights("five_regions")
+        >>> w.neighbors(4)
+        [2, 3, 5]
+        """
         return self._ids[self._W[[labels.position(id, self._ids)]].indices].tolist()
 
     def lag(self, values: Any) -> Any:
-        """Return the spatial lag Wx of a Series, a DataFrame or an array.
+        """Return the spatial lag Wx. An island's lag is zero.
 
-        Labelled values are matched by id and come back in their own order. A bare array is
-        taken in the order of `ids`. An island's lag is zero.
+        Parameters
+        ----------
+        values : Series, DataFrame or array
+            Labelled values are matched by id. A bare array is taken in the order of `ids`.
+
+        Returns
+        -------
+        Series, DataFrame or array
+            Of the same kind as `values`, and in their order.
+
+        Examples
+        --------
+        >>> w = sl.datasets.weights("five_regions")
+        >>> w.standardize().lag([0.6, 1.0, 1.6, 2.6, 2.2]).round(1).tolist()
+        [1.3, 1.6, 1.4, 1.6, 2.6]
         """
         if isinstance(values, pd.DataFrame):
             labels.match(values, self._ids)
@@ -119,7 +205,24 @@ class Weights(Summarised):
         return self._W @ labels.in_order(values, self._ids)
 
     def standardize(self, how: str = "row") -> "Weights":
-        """Rescale: each "row" to sum to 1, the "spectral" radius to 1, or the "total" to n."""
+        """Rescale the weights.
+
+        Parameters
+        ----------
+        how : {"row", "spectral", "total"}
+            Make each row sum to 1, the largest eigenvalue 1, or all the weights sum to n.
+
+        Returns
+        -------
+        Weights
+            The same links, rescaled.
+
+        Examples
+        --------
+        >>> w = sl.datasets.weights("five_regions")
+        >>> w.standardize().to_frame().loc[1].tolist()
+        [0.0, 0.5, 0.5, 0.0, 0.0]
+        """
         check_choice("how", how, ["row", "spectral", "total"])
         W = self._W.copy()
         if how == "row":
@@ -136,28 +239,126 @@ class Weights(Summarised):
         return self._rescaled(W, self._ids, self.rule, how)
 
     def symmetrize(self) -> "Weights":
-        """Make every link mutual, with the larger of w_ij and w_ji. Standardise afterwards."""
-        return Weights(self._W.maximum(self._W.T), self._ids, rule=f"{self.rule} made symmetric")
+        """Make every link mutual, with the larger of w_ij and w_ji.
+
+        Returns
+        -------
+        Weights
+            Symmetric. Standardise afterwards.
+
+        Examples
+        --------
+        >>> sl.weights.from_neighbors({1: [2], 2: []}).symmetrize().neighbors(2)
+        [1]
+        """
+        new = Weights(self._W.maximum(self._W.T), self._ids, rule=self._then("made symmetric"))
+        new._kernel = self._kernel
+        return new
+
+    def binary(self) -> "Weights":
+        """Keep the links, and give each the weight 1.
+
+        Returns
+        -------
+        Weights
+            Binary. Standardise afterwards.
+
+        Examples
+        --------
+        >>> sl.weights.from_matrix([[0, 7], [0.2, 0]]).binary().to_frame().to_numpy().tolist()
+        [[0.0, 1.0], [1.0, 0.0]]
+        """
+        if self.style == "binary":
+            return self
+        return Weights(self._W.sign(), self._ids, rule=self._then("as links only"))
+
+    def named(self, name: str) -> "Weights":
+        """Give W a name, by which summaries and tables describe it.
+
+        Parameters
+        ----------
+        name : str
+            What the weights are. How they are scaled is added to it.
+
+        Returns
+        -------
+        Weights
+            The same weights.
+
+        Examples
+        --------
+        >>> w = sl.datasets.weights("five_regions")
+        >>> w.named("trade, 2010").standardize().description
+        'trade, 2010, row-standardised'
+        """
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"A name is some text, as in w.named('trade, 2010'), not {name!r}.")
+        new = copy.copy(self)  # shares the eigenvalues
+        new.rule, new._terms = " ".join(name.split()), ()
+        return new
 
     def order(self, k: int, *, cumulative: bool = False) -> "Weights":
-        """Link the regions that are exactly k steps apart (up to k if `cumulative`), as binary."""
+        """Link the regions that are k steps apart, and no fewer.
+
+        Parameters
+        ----------
+        k : int
+            The number of steps.
+        cumulative : bool
+            Link those that are fewer steps apart too.
+
+        Returns
+        -------
+        Weights
+            Binary weights.
+
+        Examples
+        --------
+        >>> w = sl.datasets.weights("five_regions")
+        >>> w.order(2).neighbors(1), w.order(2, cumulative=True).neighbors(1)
+        ([4], [2, 3, 4])
+        """
         check_integer("k", k)
         step, own = self._W.astype(bool), sparse.eye_array(self.n, dtype=bool, format="csr")
         ring = reached = own
         for _ in range(min(k, self.n)):
             ring = (ring @ step) > reached
             reached = reached + ring
-        rule = f"{self.rule} {'up to' if cumulative else 'of'} order {k}"
+        rule = self._then(f"{'up to' if cumulative else 'of'} order {k}")
         return Weights(reached > own if cumulative else ring, self._ids, rule=rule)
 
     def subset(self, ids: Iterable[Hashable]) -> "Weights":
-        """Keep these regions, in this order. A standardised W is standardised again."""
+        """Keep some regions. A standardised W is standardised again.
+
+        Parameters
+        ----------
+        ids : iterable
+            The regions to keep, in the order wanted.
+
+        Returns
+        -------
+        Weights
+            The links among them. New islands bring a warning.
+
+        Examples
+        --------
+        >>> w = sl.datasets.weights("five_regions")
+        >>> w.subset([3, 4, 5]).neighbors(4)
+        [3, 5]
+        """
         wanted = labels.as_index(ids)
         labels.check_ids(wanted, "the subset")
         keep = labels.locate(wanted, self._ids)
+        numbered = self._ids.name == labels.ROW_NUMBER and wanted.name != labels.ROW_NUMBER
         if (keep < 0).any():
-            raise InputError(
-                f"W has no region {listing(wanted[keep < 0])}. Its ids are {listing(self._ids)}."
+            known = f"Its ids are {listing(self._ids)}."
+            remedy = labels.ask_for_ids(self._ids, wanted) if numbered else known
+            raise InputError(f"W has no region {listing(wanted[keep < 0])}. {remedy}")
+        table_rows = isinstance(ids, pd.Index) and ids.name is None
+        if numbered and not table_rows and 0 in self._ids.delete(keep):
+            warn(
+                "This subset leaves out the first row of W. If your ids count from 1, every region "
+                f"now has the wrong row. {labels.ask_for_ids(self._ids, wanted)}"
             )
         rule = self.rule if len(keep) == self.n else f"{self.rule} (subset)"
         part = self._rescaled(self._W[keep][:, keep], self._ids[keep], rule, None)
@@ -171,12 +372,36 @@ class Weights(Summarised):
         return part if self.style in ("binary", "general") else part.standardize(self.style)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the full matrix, labelled by id."""
+        """Return the full matrix, labelled by id.
+
+        Returns
+        -------
+        DataFrame
+            A row and a column for each region, up to 5,000.
+
+        Examples
+        --------
+        >>> w = sl.datasets.weights("five_regions")
+        >>> w.to_frame().loc[5].tolist()
+        [0.0, 0.0, 0.0, 1.0, 0.0]
+        """
         check_dense(self.n, "to_frame()", "Use w.sparse.")
         return pd.DataFrame(self._W.toarray(), index=self.ids, columns=self.ids.rename(None))
 
     def to_libpysal(self) -> Any:
-        """Return the same weights as a `libpysal.weights.W`."""
+        """Return the same weights as a `libpysal.weights.W`.
+
+        Returns
+        -------
+        libpysal.weights.W
+            With the same ids, in the same order.
+
+        Examples
+        --------
+        >>> w = sl.datasets.weights("five_regions")
+        >>> w.to_libpysal().neighbors[4]
+        [2, 3, 5]
+        """
         try:
             from libpysal.weights import W
         except ImportError:
@@ -192,11 +417,40 @@ class Weights(Summarised):
         )
 
     def write(self, path: str | PathLike[str]) -> None:
-        """Save as .gal (links only), .gwt (links and weights) or .csv (the full matrix)."""
+        """Save the weights in a file.
+
+        Parameters
+        ----------
+        path : str or path
+            A name that ends in .gal (links only), .gwt (links and weights) or .csv (the full
+            matrix). Add .gz to compress it.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> w = sl.datasets.weights("five_regions")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder) / "five.gwt"
+        ...     w.write(path)
+        ...     sl.weights.read(path) == w
+        True
+        """
         formats.write(path, self._W, self._ids)
 
     def summary(self) -> Report:
-        """Describe the size and shape of the neighbourhoods."""
+        """Describe the size and shape of the neighbourhoods.
+
+        Returns
+        -------
+        Report
+            What W displays as.
+
+        Examples
+        --------
+        >>> w = sl.datasets.weights("five_regions")
+        >>> dict(w.summary().facts)["Neighbours"]
+        '1 to 3, mean 2.4'
+        """
         sizes = self.n_neighbors
         facts = [
             ("Regions", f"{self.n:,}"),
@@ -205,7 +459,60 @@ class Weights(Summarised):
             ("All links mutual", "yes" if is_symmetric(self._W.sign()) else "no"),
             ("Islands", listing(self.islands) or "none"),
         ]
+        if self._ids.name == labels.ROW_NUMBER:
+            facts.append(("Ids", "none given: the rows are numbered from 0"))
         return Report(f"Weights: {self.rule}, {STYLES[self.style]}", facts)
+
+    def __add__(self, other: Any) -> "Weights":
+        """Add the weights of each pair of regions. Zero may be added, so that `sum` works."""
+        if isinstance(other, Real) and other == 0:
+            return self
+        if not isinstance(other, Weights):
+            raise InputError(
+                f"Only another W can be added to W, as in 0.5 * w1 + 0.5 * w2, not "
+                f"{type(other).__name__}. Convert a matrix with sl.weights.from_matrix."
+            )
+        theirs, ids = self._paired(other)
+        alone = (self._W.sum(axis=1) > 0) != (theirs.sum(axis=1) > 0)
+        terms = self._as_terms() + other._as_terms()
+        if alone.any() and all(term.style == "row" and term.share for term in terms):
+            warn(
+                f"Only one of the two matrices gives neighbours to {listing(ids[alone])}, whose "
+                "weights therefore add up to less than the others'. Call .standardize() on the "
+                "mixture to make every row sum to 1."
+            )
+        return Weights(self._W + theirs, ids)._as_mixture(terms)
+
+    def __mul__(self, other: Any) -> "Weights":
+        """Multiply every weight by a number, or by the weight that another W gives that pair."""
+        if isinstance(other, Weights):
+            theirs, ids = self._paired(other)
+            rule = f"({self._as_part()}) × ({other._as_part()})"
+            new = Weights(self._W.multiply(theirs), ids, rule=rule)
+            new._kernel = False
+            # D1 C1 times D2 C2, element by element, is D1 D2 times a symmetric matrix.
+            new._symmetric_base |= self._symmetric_base and other._symmetric_base
+            new.spectrum = Spectrum(new._W, new._symmetric_base)
+            if set(new.islands) - set(self.islands):
+                with_island_warning(new, "A product keeps only the links that both matrices have.")
+            return new
+        if np.ndim(other) or sparse.issparse(other):
+            raise InputError(
+                "W can be multiplied by a number or by another W. For the spatial lag Wx, use "
+                "w.lag(x). Convert a matrix with sl.weights.from_matrix."
+            )
+        share = other.item() if isinstance(other, np.ndarray | np.generic) else other
+        check_number("What multiplies W", share, least=0)
+        share = float(share)
+        terms = tuple(term._replace(share=share * term.share) for term in self._as_terms())
+        return self._rescaled(self._W * share, self._ids, self.rule, None)._as_mixture(terms)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __truediv__(self, other: float) -> "Weights":
+        """Divide every weight by a number."""
+        check_positive("What divides W", other)
+        return self * (1 / other)
 
     def __eq__(self, other: object) -> bool:
         """Weights are equal if they give the same weight to the same pairs, in any order."""
@@ -227,10 +534,44 @@ class Weights(Summarised):
     def _rescaled(self, W: Any, ids: pd.Index, rule: str, scaling: str | None) -> "Weights":
         """Wrap a matrix that is this one, or a block of it, with its rows multiplied."""
         new = Weights(W, ids, rule=rule)
-        new._scaling = scaling
+        new._scaling, new._kernel = scaling, self._kernel
         new._symmetric_base |= self._symmetric_base
         new.spectrum = Spectrum(new._W, new._symmetric_base)
         return new
+
+    def _then(self, step: str) -> str:
+        """Describe a step that was taken after this W's own rule."""
+        return f"({self.rule}) {step}" if self._terms else f"{self.rule} {step}"
+
+    def _paired(self, other: "Weights") -> tuple[Any, pd.Index]:
+        """Give the other's matrix in the order of this one, and the ids for a result."""
+        order = labels.locate(self._ids, other._ids)
+        if self.n == other.n and (order >= 0).all():
+            ids = other._ids[order] if self._ids.name == labels.ROW_NUMBER else self._ids
+            return other._W[order][:, order], ids
+        message = "The two matrices do not hold the same regions."
+        remedy = "Build both from one table, or cut both to the same ids with w.subset(ids)."
+        for place, one, two in ("first", self._ids, other._ids), ("second", other._ids, self._ids):
+            if len(only := one[labels.locate(one, two) < 0]):
+                message += f" Only in the {place}: {listing(only)}."
+            if one.name == labels.ROW_NUMBER:
+                remedy = labels.ask_for_ids(one, two)
+        raise InputError(f"{message} {remedy}")
+
+    def _as_part(self) -> str:
+        return f"{self.rule}, {'binary' if self.style == 'binary' else STYLES[self.style]}"
+
+    def _as_terms(self) -> tuple[Term, ...]:
+        return self._terms or (Term(1, self._as_part(), self.style),)
+
+    def _as_mixture(self, terms: tuple[Term, ...]) -> "Weights":
+        """Describe a new W as a sum, and keep a scaling that all its terms pass on to it."""
+        self._terms, self._kernel, self.rule = terms, False, " + ".join(map(str, terms))
+        styles = [term.style for term in terms if term.share]
+        whole = abs(sum(term.share for term in terms) - 1) < 1e-12
+        if whole and (set(styles) == {"total"} or styles in (["spectral"], ["row"])):
+            self._scaling = styles[0]
+        return self
 
 
 def aligned(w: object, table: pd.DataFrame | pd.Series) -> Weights:
@@ -254,6 +595,11 @@ def check_weights(w: object) -> Weights:
         else "Build one with sl.weights.contiguity(data) or sl.weights.from_matrix(matrix)."
     )
     raise InputError(f"w must be a Weights object, not {type(w).__name__}. {remedy}")
+
+
+def is_kernel(w: Weights) -> bool:
+    """Say whether the weights are a kernel's own values, which would be 1 on the diagonal."""
+    return w._kernel and w.style == "general"
 
 
 def check_linked(w: Weights) -> None:

@@ -19,7 +19,28 @@ from spatlearn.weights.spectrum import check_dense
 
 
 def distances(gdf: Any, *, coords: Coords = None, metric: str = "euclidean") -> pd.DataFrame:
-    """Return the distance between every pair of regions."""
+    """Return the distance between every pair of regions.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        The regions, indexed by id. A plain DataFrame will do with `coords`.
+    coords : pair of str, optional
+        Two columns of planar coordinates, to use in place of the geometry.
+    metric : {"euclidean", "manhattan"}
+        How distance is measured on a plane. Longitude and latitude get great circles, in km.
+
+    Returns
+    -------
+    DataFrame
+        A row and a column for each region. Polygons stand at their centroids.
+
+    Examples
+    --------
+    >>> km = sl.weights.distances(sl.datasets.load("romania"))
+    >>> round(float(km.loc[6, 5]))
+    23
+    """
     places = Places(gdf, coords, metric)
     check_dense(len(places.ids), "A table of all distances", "sl.weights.knn needs no such table.")
     everyone = np.arange(len(places.ids))
@@ -31,6 +52,29 @@ def knn(gdf: Any, k: int, *, coords: Coords = None, metric: str = "euclidean") -
     """Link each region to the k nearest others. Links need not be mutual.
 
     Among regions at the same distance the lowest id wins, whatever the order of the rows.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        The regions, indexed by id. A plain DataFrame will do with `coords`.
+    k : int
+        The number of neighbours.
+    coords : pair of str, optional
+        Two columns of planar coordinates, to use in place of the geometry.
+    metric : {"euclidean", "manhattan"}
+        How distance is measured on a plane. Longitude and latitude get great circles, in km.
+
+    Returns
+    -------
+    Weights
+        Binary weights.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.knn(columbus, 4)
+    >>> w.n_links, w.is_symmetric
+    (196, False)
     """
     places = Places(gdf, coords, metric)
     i, j = places.nearest(k)
@@ -41,7 +85,33 @@ def knn(gdf: Any, k: int, *, coords: Coords = None, metric: str = "euclidean") -
 def decay(
     gdf: Any, k: int, phi: float, *, coords: Coords = None, metric: str = "euclidean"
 ) -> Weights:
-    """Weight the j-th nearest of k neighbours by phi^j. By definition, each row sums to 1."""
+    """Weight the j-th nearest of k neighbours by phi^j.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        The regions, indexed by id. A plain DataFrame will do with `coords`.
+    k : int
+        The number of neighbours.
+    phi : float
+        Each neighbour's weight over the last's: above 0, and at most 1.
+    coords : pair of str, optional
+        Two columns of planar coordinates, to use in place of the geometry.
+    metric : {"euclidean", "manhattan"}
+        How distance is measured on a plane. Longitude and latitude get great circles, in km.
+
+    Returns
+    -------
+    Weights
+        Row-standardised, by definition.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> row = sl.weights.decay(columbus, 3, 0.5).to_frame().loc[1]
+    >>> row.nlargest(3).round(3).tolist()
+    [0.571, 0.286, 0.143]
+    """
     check_positive("phi", phi)
     if phi > 1:
         raise InputError(
@@ -70,7 +140,30 @@ def distance_band(
 ) -> Weights:
     """Link regions at most `threshold` apart, with the weight 1 / distance ** power.
 
-    Without a threshold, take the least one that leaves no island.
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        The regions, indexed by id. A plain DataFrame will do with `coords`.
+    threshold : float, optional
+        The radius, in km for longitude and latitude and otherwise in the map's unit. By default,
+        the least that leaves no island.
+    power : float
+        0 gives binary weights, 1 inverse distance and 2 its square.
+    coords : pair of str, optional
+        Two columns of planar coordinates, to use in place of the geometry.
+    metric : {"euclidean", "manhattan"}
+        How distance is measured on a plane. Longitude and latitude get great circles, in km.
+
+    Returns
+    -------
+    Weights
+        Symmetric, and not standardised.
+
+    Examples
+    --------
+    >>> romania = sl.datasets.load("romania")
+    >>> sl.weights.distance_band(romania, 200).neighbors(6)
+    [4, 5, 7]
     """
     places = Places(gdf, coords, metric)
     check_number("power", power, least=0)
@@ -99,9 +192,35 @@ def kernel(
 ) -> Weights:
     """Weight each pair by K(distance / bandwidth), with a zero diagonal.
 
-    Give one `bandwidth` for all, or `k` to make each region's bandwidth the distance to its k-th
-    nearest neighbour (which most kernels then give the weight zero). With neither, the bandwidth
-    is twice the least distance that leaves no island.
+    With neither `bandwidth` nor `k`, the bandwidth is twice the least distance that leaves no
+    island.
+
+    Parameters
+    ----------
+    gdf : GeoDataFrame
+        The regions, indexed by id. A plain DataFrame will do with `coords`.
+    kernel : str
+        The shape of K, such as "bisquare", "triangular", "gaussian" or "uniform".
+    bandwidth : float, optional
+        One bandwidth for all regions.
+    k : int, optional
+        Make each region's bandwidth the distance to its k-th nearest neighbour, which most
+        kernels then give the weight zero.
+    coords : pair of str, optional
+        Two columns of planar coordinates, to use in place of the geometry.
+    metric : {"euclidean", "manhattan"}
+        How distance is measured on a plane. Longitude and latitude get great circles, in km.
+
+    Returns
+    -------
+    Weights
+        Values from 0 to 1, not standardised.
+
+    Examples
+    --------
+    >>> row = sl.datasets.grid(1, 4)
+    >>> sl.weights.kernel(row, "triangular", bandwidth=4).to_frame().loc[0].tolist()
+    [0.0, 0.75, 0.5, 0.25]
     """
     places = Places(gdf, coords, metric)
     if bandwidth is not None and k is not None:

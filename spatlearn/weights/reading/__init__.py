@@ -1,0 +1,1 @@
+"""The formats that `sl.weights.read` knows, each recognised by its structure."""
