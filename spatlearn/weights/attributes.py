@@ -34,7 +34,7 @@ def similarity(
     k : int, optional
         Link each region to its k nearest instead, each with the weight 1. A tie goes to the
         lowest id, with a warning. Equal values, and maps of over 5,000 regions, need `k`.
-    power : float
+    power : float, default 1
         How fast the weight falls with distance, without `k`.
 
     Returns

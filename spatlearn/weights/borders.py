@@ -26,9 +26,9 @@ def contiguity(gdf: Any, *, rule: str = "queen", snap: float = 0) -> Weights:
     ----------
     gdf : GeoDataFrame
         The polygons, indexed by id.
-    rule : {"queen", "rook"}
+    rule : {"queen", "rook"}, default "queen"
         A point in common is enough for "queen". For "rook" it takes a stretch of border.
-    snap : float
+    snap : float, default 0
         Bridge gaps of up to this width, in the units of the map's coordinates.
 
     Returns
@@ -112,9 +112,9 @@ def lattice(rows: int, cols: int, *, rule: str = "rook", torus: bool = False) ->
         The height of the grid.
     cols : int
         Its width.
-    rule : {"rook", "queen"}
+    rule : {"rook", "queen"}, default "rook"
         Cells that meet at a corner are neighbours only for "queen".
-    torus : bool
+    torus : bool, default False
         Join opposite edges, so that every cell has as many neighbours.
 
     Returns

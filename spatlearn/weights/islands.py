@@ -21,7 +21,7 @@ def link_islands(w: Weights, gdf: Any, *, k: int = 1, coords: Coords = None) -> 
         The weights that have islands.
     gdf : GeoDataFrame
         The regions, indexed by id. A plain DataFrame will do with `coords`.
-    k : int
+    k : int, default 1
         How many neighbours each island gets.
     coords : pair of str, optional
         Two columns of planar coordinates, to use in place of the geometry.

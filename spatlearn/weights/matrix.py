@@ -63,7 +63,7 @@ class Weights(Summarised):
         Square, with a zero diagonal and no negative weight.
     ids : iterable
         The id of each row.
-    rule : str
+    rule : str, default "given"
         How summaries and tables describe it.
 
     Examples
@@ -209,7 +209,7 @@ class Weights(Summarised):
 
         Parameters
         ----------
-        how : {"row", "spectral", "total"}
+        how : {"row", "spectral", "total"}, default "row"
             Make each row sum to 1, the largest eigenvalue 1, or all the weights sum to n.
 
         Returns
@@ -304,7 +304,7 @@ class Weights(Summarised):
         ----------
         k : int
             The number of steps.
-        cumulative : bool
+        cumulative : bool, default False
             Link those that are fewer steps apart too.
 
         Returns

@@ -85,21 +85,28 @@ def from_pairs(
         notes.append(f"{found} Each is linked once.")
     rule = f"{'pairs' if weight is None else weight} from {origin} to {destination}"
     w = from_links(i[~repeated], j[~repeated], values[~repeated], regions, rule)
-    if notes := notes + one_way_or_alone(w):
+    if notes := notes + remarks(w):
         warn(" ".join(notes))
     return w
 
 
-def one_way_or_alone(w: Weights) -> list[str]:
-    """Remark on a list that seems to give each pair only once, or that leaves islands."""
+def remarks(w: Weights) -> list[str]:
+    """Point out what often goes wrong in a list of pairs: spellings, one-way links, islands."""
+    found = []
+    spelt = w.ids.map(lambda id: "".join(str(id).casefold().split()).rstrip("."))
+    if spelt.has_duplicates:
+        found.append(
+            f"{listing(w.ids[spelt.duplicated(keep=False)])} count as different regions. If they "
+            "are not, spell them alike."
+        )
     if w.n_links and not w.sparse.multiply(w.sparse.T).count_nonzero():
-        return ["No pair is listed both ways. If the links are mutual, call .symmetrize()."]
-    if w.islands:
-        return [
+        found.append("No pair is listed both ways. If the links are mutual, call .symmetrize().")
+    elif w.islands:
+        found.append(
             f"W has {count(len(w.islands), 'island')}, with no link going out and so a spatial "
             f"lag of zero: {listing(w.islands)}."
-        ]
-    return []
+        )
+    return found
 
 
 def _end(table: pd.DataFrame, name: str) -> pd.Index:

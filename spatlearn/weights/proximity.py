@@ -27,7 +27,7 @@ def distances(gdf: Any, *, coords: Coords = None, metric: str = "euclidean") -> 
         The regions, indexed by id. A plain DataFrame will do with `coords`.
     coords : pair of str, optional
         Two columns of planar coordinates, to use in place of the geometry.
-    metric : {"euclidean", "manhattan"}
+    metric : {"euclidean", "manhattan"}, default "euclidean"
         How distance is measured on a plane. Longitude and latitude get great circles, in km.
 
     Returns
@@ -61,7 +61,7 @@ def knn(gdf: Any, k: int, *, coords: Coords = None, metric: str = "euclidean") -
         The number of neighbours.
     coords : pair of str, optional
         Two columns of planar coordinates, to use in place of the geometry.
-    metric : {"euclidean", "manhattan"}
+    metric : {"euclidean", "manhattan"}, default "euclidean"
         How distance is measured on a plane. Longitude and latitude get great circles, in km.
 
     Returns
@@ -97,7 +97,7 @@ def decay(
         Each neighbour's weight over the last's: above 0, and at most 1.
     coords : pair of str, optional
         Two columns of planar coordinates, to use in place of the geometry.
-    metric : {"euclidean", "manhattan"}
+    metric : {"euclidean", "manhattan"}, default "euclidean"
         How distance is measured on a plane. Longitude and latitude get great circles, in km.
 
     Returns
@@ -147,11 +147,11 @@ def distance_band(
     threshold : float, optional
         The radius, in km for longitude and latitude and otherwise in the map's unit. By default,
         the least that leaves no island.
-    power : float
+    power : float, default 0
         0 gives binary weights, 1 inverse distance and 2 its square.
     coords : pair of str, optional
         Two columns of planar coordinates, to use in place of the geometry.
-    metric : {"euclidean", "manhattan"}
+    metric : {"euclidean", "manhattan"}, default "euclidean"
         How distance is measured on a plane. Longitude and latitude get great circles, in km.
 
     Returns
@@ -199,7 +199,7 @@ def kernel(
     ----------
     gdf : GeoDataFrame
         The regions, indexed by id. A plain DataFrame will do with `coords`.
-    kernel : str
+    kernel : str, default "bisquare"
         The shape of K, such as "bisquare", "triangular", "gaussian" or "uniform".
     bandwidth : float, optional
         One bandwidth for all regions.
@@ -208,7 +208,7 @@ def kernel(
         kernels then give the weight zero.
     coords : pair of str, optional
         Two columns of planar coordinates, to use in place of the geometry.
-    metric : {"euclidean", "manhattan"}
+    metric : {"euclidean", "manhattan"}, default "euclidean"
         How distance is measured on a plane. Longitude and latitude get great circles, in km.
 
     Returns

@@ -274,6 +274,15 @@ def test_pairs_say_what_was_done_with_them(read):
     assert read("w.csv", "origin,to,n\na,b,1\nb,a,2\n").sparse.data.tolist() == [1, 2]
 
 
+def test_pairs_are_found_by_the_names_of_their_columns(read):
+    table = pd.read_csv(FILES / "w_trade_pairs.csv")
+    w = read("w.csv", table.iloc[:, ::-1].to_csv(index=False))
+    assert w == W.from_pairs(table, "origin", "destination", "flow")
+    table.loc[0, "origin"] = "ALWICK"
+    with said_once("'ALWICK', 'Alwick' count as different"):
+        read("w.csv", table.to_csv(index=False))
+
+
 def test_a_wider_table_is_sent_to_from_pairs(tmp_path):
     table = pd.read_csv(FILES / "w_trade_pairs.csv").assign(year=2010)
     table.to_csv(path := tmp_path / "trade.csv", index=False)
@@ -340,6 +349,7 @@ def test_real_files_agree_with_libpysal(name, kind):
         ("w.csv", ",a,b\na,1,1\nb,1,0\n", {}, "line 2: region a is its own"),
         ("w.csv", "0,1,0,1\n1,0,1,0\n0,1,0,1\n", {}, "3 rows and 4 columns"),
         ("w.csv", "0,.5,.2,.3\n.1,0,.6,.3\n.4,.6,0,0\n", {}, "3 rows and 4 columns"),
+        ("w.csv", "0,1,?,1\n1,0,1,0\n0,1,0,1\n1,0,1,0\n", {}, r"line 1: '\?' is not a weight"),
         ("w.csv", "0,1\n1,0\n", {"ids": [5]}, "2 rows, but ids= lists 1"),
         ("w.csv", "0,1\n1,0\n", {"ids": "code"}, "the ids themselves"),
         ("w.csv", "0,1\n1,0\n", {"variable": "W"}, "Leave out variable="),

@@ -45,7 +45,7 @@ def square(source: Source, rows: list[Line]) -> Weights:
         raise InputError(
             f"{source.name} has {count(len(rows), 'row')} and {count(width, 'column')}, which is "
             "no square matrix, with or without a row or column of distinct ids. Check that no row "
-            "or column is missing. If it lists pairs, name their columns: "
+            "or column is missing, and delete totals. If it lists pairs, name their columns: "
             "sl.weights.from_pairs(sl.read_table(path), origin, destination, weight)."
         )
     body = [(at, cells[beside:]) for at, cells in body]
@@ -70,12 +70,12 @@ def _has_header(source: Source, rows: list[Line]) -> bool:
     if len(rows) > len(top):
         return True
     first, *rest = top[-len(rows) :]  # without a header, these are a row of W
-    if not all(is_number(cell) or cell in NO_WEIGHT for cell in [first, *rest]):
-        return True
+    if words := sum(not is_number(cell) and cell not in NO_WEIGHT for cell in [first, *rest]):
+        return words > len(rest) / 2 or _are_ids(rest)  # or else a weight is mistyped
     if len(rows) < len(top):
         return top[0] == first == ""
     if first in NO_WEIGHT and not (rest and rows[1][1][1] == first and all(map(is_number, rest))):
-        return bool(rest)  # an empty corner, and no empty diagonal that it could be part of
+        return bool(rest) and _are_ids(rest)  # an empty corner, but no empty diagonal
     return len(source.ids or ()) != len(rows) and _edges_are_ids(source, rows)
 
 

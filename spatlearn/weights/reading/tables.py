@@ -9,13 +9,14 @@ from spatlearn.core.cells import csv_rows
 from spatlearn.core.errors import InputError, listing
 from spatlearn.core.text import restore_cell
 from spatlearn.weights.matrix import Weights
-from spatlearn.weights.pairs import one_way_or_alone
+from spatlearn.weights.pairs import remarks
 from spatlearn.weights.reading import lists
 from spatlearn.weights.reading.numbers import is_number
 from spatlearn.weights.reading.source import Line, Source, label, named_in
 from spatlearn.weights.reading.square import NO_WEIGHT, square
 
 ORIGINS = {"origin", "from", "source", "focal"}
+DESTINATIONS = {"destination", "dest", "to", "target", "neighbor", "neighbour"}
 
 
 def csv(source: Source, text: str) -> Weights:
@@ -129,17 +130,24 @@ def _without_notes(source: Source, rows: list[Line]) -> list[Line]:
 def _pairs(source: Source, rows: list[Line], width: int) -> Weights:
     """Read a row for each link: from, to, and a weight if there is a third column."""
     top, rest = rows[0][1], rows[1:]
-    if width == 3:
-        header = not is_number(top[-1])
-    else:
-        header = not {cell for _, cells in rest for cell in cells} & set(top)
-    if header and str(top[0]).casefold() not in ORIGINS:
-        source.notes.append(
-            f"It was read as pairs, with a row of W for each {label(top[0])!r}. To choose the "
-            "columns, use sl.weights.from_pairs."
+    names = [label(cell).casefold() for cell in top]
+    if ORIGINS & set(names) and DESTINATIONS & set(names):
+        order = sorted(
+            range(len(names)), key=lambda k: (names[k] not in ORIGINS, names[k] not in DESTINATIONS)
         )
-    rows = rest if header else rows
-    links = lists.triples(source, rows if width == 3 else [(at, [*row, 1.0]) for at, row in rows])
-    w = source.from_list(source.ids or named_in(links), links, diagonal=True)
-    source.notes += one_way_or_alone(w)
+        rows = [(at, [row[k] for k in order] if len(row) == len(top) else row) for at, row in rest]
+    elif not (is_number(top[-1]) if width == 3 else set(top) & {c for _, r in rest for c in r}):
+        source.notes.append(f"It was read as pairs, with a row of W for each {label(top[0])!r}.")
+        rows = rest
+    try:
+        links = lists.triples(
+            source, [(at, row if width == 3 else [*row, 1.0]) for at, row in rows]
+        )
+        w = source.from_list(source.ids or named_in(links), links, diagonal=True)
+    except InputError as error:
+        raise InputError(
+            f"{error} The file was taken for a list of pairs. To choose its columns or add up its "
+            "rows first, use sl.read_table and sl.weights.from_pairs."
+        ) from None
+    source.notes += remarks(w)
     return w
