@@ -12,7 +12,7 @@ import spatlearn as sl
 
 W = sl.weights
 FILES = Path(__file__).parent / "files"
-MATRIX = pd.read_excel(FILES / "w_bare.xlsx", header=None)
+MATRIX = pd.read_excel(FILES / "w_bare.xlsx", header=None, engine="openpyxl")
 SOURCES = {
     "workbook": lambda **ids: W.read(FILES / "w_bare.xlsx", **ids),
     "MATLAB": lambda **ids: W.read(FILES / "w.mat", **ids),
