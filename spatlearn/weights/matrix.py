@@ -68,10 +68,10 @@ class Weights(Summarised):
 
     Examples
     --------
-    >>> w = sl.datasets.weights("five_regions")
-    >>> mixture = 0.5 * w.standardize() + 0.5 * w.order(2).standardize()
-    >>> mixture.style, (w * mixture).n_links
-    ('row', 12)
+    >>> w = sl.Weights([[0, 1, 0], [1, 0, 3], [0, 3, 0]], ["a", "b", "c"])
+    >>> mixture = 0.5 * w.standardize() + 0.5 * w.binary().standardize()
+    >>> mixture.style, mixture.to_frame().loc["b"].tolist()
+    ('row', [0.375, 0.0, 0.625])
     """
 
     __slots__ = (
