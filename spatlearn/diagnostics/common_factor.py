@@ -12,11 +12,32 @@ from spatlearn.results.result import check_result
 
 
 def common_factor_test(fit: Fitted, *, kind: str | None = None) -> TestResult:
-    """Test theta = -rho beta, under which a spatial Durbin model is an error model.
+    """Test theta = -rho beta, under which a spatial Durbin model is an error model (chapter 08).
 
-    `kind` is "lr", which fits the error model too, or "wald", which linearises the restriction
-    and so changes with how it is written. The default is "lr" after maximum likelihood with the
-    classic covariance, and "wald" otherwise.
+    Parameters
+    ----------
+    fit : Fit or PanelFit
+        From `sl.sdm`, or from `sl.panel` with `model="sdm"`. It must lag every regressor, and the
+        constant too where W's row sums differ.
+    kind : {"lr", "wald"}, optional
+        "lr" fits the error model too, and compares the likelihoods. "wald" linearises the
+        restriction, and so changes with how it is written. "lr" needs maximum likelihood, the
+        classic covariance and no random effects. It is the default where those hold, and "wald" is
+        otherwise.
+
+    Returns
+    -------
+    TestResult
+        The `statistic`, and its `pvalue` from chi-squared with a degree of freedom for each lag. A
+        small p-value says that there are spillovers which an error model cannot give.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> fit = sl.sdm("crime ~ inc + hoval", columbus, w)
+    >>> round(sl.common_factor_test(fit).pvalue, 3)
+    0.121
     """
     if check_result(fit).model != "sdm":
         raise InputError(f"The common-factor test needs an sl.sdm fit, not {fit.in_words}.")

@@ -14,11 +14,37 @@ from spatlearn.weights.multiplier import multiplier
 
 
 def hausman(a: Fitted, b: Fitted) -> TestResult:
-    """Compare OLS with SEM, or SLX with SDEM (Pace and LeSage 2008).
+    """Test whether two estimators agree, as they would if the stricter model were right.
 
-    If the error model is right, both estimate the same beta. A large gap suggests an omitted
-    variable that is correlated with the regressors. For a panel, compare fixed unit effects with
-    random ones: a large gap suggests that the effects are correlated with the regressors.
+    On one map it compares OLS with SEM, or SLX with SDEM (Pace and LeSage 2008). If the error model
+    is right, both estimate the same beta. A large gap suggests an omitted variable that is
+    correlated with the regressors.
+
+    For a panel it compares fixed unit effects with random ones. A large gap suggests that the
+    effects are correlated with the regressors, and so favours fixed effects.
+
+    Parameters
+    ----------
+    a, b : fit
+        The two fits, in either order, with one formula and one W. On one map they must have the
+        same `weights=` and no `endog=`, and their `cov=` plays no part. Panels must have one model,
+        `effects="unit"` and "random", and the classic covariance.
+
+    Returns
+    -------
+    TestResult
+        The `statistic`, its `df`, and its `pvalue` from chi-squared. For a panel it warns if the
+        difference between the covariances is not positive definite, and a negative statistic has no
+        p-value.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> ols = sl.ols("crime ~ inc + hoval", columbus)
+    >>> sem = sl.sem("crime ~ inc + hoval", columbus, w)
+    >>> round(sl.hausman(ols, sem).pvalue, 3)
+    0.154
     """
     designs = [check_result(fit).design for fit in (a, b)]
     if all(design.layout for design in designs):

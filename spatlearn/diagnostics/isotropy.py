@@ -36,16 +36,44 @@ def isotropy_test(
     origin: Hashable | None = None,
     coords: Sequence[str] | None = None,
 ) -> TestResult:
-    """Test by likelihood ratio whether one rho serves two sets of the links of W.
+    """Test by likelihood ratio whether one rho serves two sets of the links of W (chapter 19).
 
-    The first set is the links within 45 degrees of the bearing `along` (by default 90, east to
-    west), or those of the weights `along`, or those that lead towards the region `origin`.
     Trying many splits is many tests, and calls for a correction. Where the regions' numbers of
     links differ, adding a constant to y changes the result, and the result says so.
 
     Dummies for groups that lie along one set of links, such as the columns of a grid, bias that
-    set's rho downwards. The result gives a caution, with the size of the bias, when the
-    regressors shift the gap between the two rhos by over half its standard error.
+    set's rho downwards. The result gives a caution, with the size of the bias, when the regressors
+    shift the gap between the two rhos by over half its standard error.
+
+    Parameters
+    ----------
+    formula : str
+        The response and the regressors, as in "crime ~ inc + hoval".
+    data : GeoDataFrame or DataFrame
+        A row for each region. A bearing needs a projected geometry, or `coords`.
+    w : Weights
+        The W whose links are split in two. Each link keeps its weight.
+    along : float or Weights, optional
+        The first set is the links within 45 degrees of this bearing: 0 is north to south, and 90,
+        the default, is east to west. Given weights, it is the links of W that they have too.
+    origin : id, optional
+        In place of `along`, the first set is the links that lead towards this region: those to a
+        neighbour that is fewer steps from it.
+    coords : pair of str, optional
+        Two columns of planar coordinates from which to take bearings, in place of the geometry.
+
+    Returns
+    -------
+    TestResult
+        LR as `statistic`, and its `pvalue` from chi-squared with 1 degree of freedom. Its summary
+        shows the rho of each set.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> round(sl.isotropy_test("crime ~ inc + hoval", columbus, w).pvalue, 3)
+    0.146
     """
     design = designs.build(formula, data, check_weights(w), None)
     y, w, links = design.y, design.weights, design.weights.sparse.tocoo()

@@ -23,11 +23,35 @@ Worked = tuple[dict[str, float], list[Step]]
 def lm_tests(fit: Any, w: Weights, *, heteroskedastic: bool = False) -> pd.DataFrame:
     """Test an OLS or SLX fit for a missing lag (rho) or spatial error (lambda).
 
-    The rows are `lm_error`, `lm_lag`, `robust_lm_error`, `robust_lm_lag` and `sarma` (both at
-    once). "Robust" means robust to the other spatial term. The tests assume errors of equal
-    variance unless `heteroskedastic`. After a SAR or SDM fit by maximum likelihood there is one
-    row, `lm_error`, which tests for error dependence that the lag has left. A panel's
-    tests allow for its effects.
+    Either term can make both of the simple Lagrange multiplier tests reject. If both do, look at
+    the robust ones, each of which allows for the other spatial term (chapter 10).
+
+    Parameters
+    ----------
+    fit : Fit or PanelFit
+        From `sl.ols` or `sl.slx`, or a panel with one of those models, whose tests allow for its
+        effects. A SAR or SDM of one map by maximum likelihood is tested only for error dependence
+        that its lag has left.
+    w : Weights
+        The W of the terms that may be missing.
+    heteroskedastic : bool, default False
+        The tests assume errors of equal variance unless this is True. Choose it if
+        `sl.breusch_pagan` rejects. It needs an OLS or SLX fit.
+
+    Returns
+    -------
+    DataFrame
+        The `statistic`, `df` and `pvalue` of `lm_error`, `lm_lag`, `robust_lm_error`,
+        `robust_lm_lag` and `sarma`, which tests both terms at once. After a SAR or SDM there is one
+        row, `lm_error`. Its `explain()` shows the working.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> fit = sl.ols("crime ~ inc + hoval", columbus)
+    >>> sl.lm_tests(fit, w)["statistic"].round(2).tolist()
+    [5.21, 8.9, 0.04, 3.74, 8.94]
     """
     fit, w = check_result(fit).cross_section(check_weights(w))
     check_linked(w)

@@ -15,7 +15,29 @@ from spatlearn.results.result import check_result
 
 
 def jarque_bera(fit: Any) -> TestResult:
-    """Test a fit's innovations, or any variable, for normality (Jarque and Bera 1987)."""
+    """Test a fit's innovations, or any variable, for normality (Jarque and Bera 1987).
+
+    A small p-value says that the skewness is not 0, or the kurtosis not 3. The test is made for
+    large samples, and is only a guide in small ones.
+
+    Parameters
+    ----------
+    fit : fit, Series or array
+        A linear, MESS, unilateral or panel fit, or the values themselves. Unit effects tie a unit's
+        residuals together, so such a panel is tested on contrasts between its periods.
+
+    Returns
+    -------
+    TestResult
+        The `statistic`, and its `pvalue` from chi-squared with 2 degrees of freedom.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> fit = sl.ols("crime ~ inc + hoval", columbus)
+    >>> round(sl.jarque_bera(fit).pvalue, 3)
+    0.399
+    """
     values = fit.noise() if is_fit(fit) else fit
     e = numbers(labelled(values, pd.RangeIndex(np.size(values))), "The variable")
     if len(e) < 3 or is_constant(e):
@@ -45,9 +67,31 @@ def jarque_bera(fit: Any) -> TestResult:
 def breusch_pagan(fit: Fitted, *, kind: str = "koenker") -> TestResult:
     """Test whether the error variance changes with the regressors (Breusch and Pagan 1979).
 
-    "koenker" is n R-squared, which does not need normal errors; "classic" is the original.
-    After a spatial model, the squared innovations are regressed on the regressors, filtered by
-    I - lambda W. Wy is never among them.
+    If it does, use robust standard errors such as `cov="hc3"`, or `method="gmm_het"` for a model
+    with rho or lambda.
+
+    Parameters
+    ----------
+    fit : Fit
+        A model of one map, and not a panel. After a spatial model, the squared innovations are
+        regressed on the regressors, filtered by I - lambda W. Wy is never among them.
+    kind : {"koenker", "classic"}, default "koenker"
+        "koenker" is n R-squared, which does not need normal errors. "classic" is the original,
+        which does: choose it to match a published figure.
+
+    Returns
+    -------
+    TestResult
+        The `statistic`, and its `pvalue` from chi-squared with a degree of freedom for each
+        regressor.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> fit = sl.ols("crime ~ inc + hoval", columbus)
+    >>> test = sl.breusch_pagan(fit)
+    >>> round(test.statistic, 2), round(test.pvalue, 3)
+    (7.22, 0.027)
     """
     check_choice("kind", kind, ["koenker", "classic"])
     X, spatial = check_result(fit).variance_regressors(), bool(fit.terms.spatial_names)
@@ -60,7 +104,27 @@ def breusch_pagan(fit: Fitted, *, kind: str = "koenker") -> TestResult:
 def white(fit: Fitted) -> TestResult:
     """Test for unequal variances of any form (White 1980).
 
-    This is Koenker's test with the squares and products of the regressors added.
+    This is Koenker's form of `sl.breusch_pagan`, with the squares and products of the regressors
+    added. With many regressors those are very many, and the test has little power.
+
+    Parameters
+    ----------
+    fit : Fit
+        A model of one map, as for `sl.breusch_pagan`.
+
+    Returns
+    -------
+    TestResult
+        n R-squared as `statistic`, and its `pvalue` from chi-squared with a degree of freedom for
+        each distinct term.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> fit = sl.ols("crime ~ inc + hoval", columbus)
+    >>> test = sl.white(fit)
+    >>> round(test.statistic, 2), test.df
+    (19.95, 5)
     """
     X = check_result(fit).variance_regressors()
     X = X - X.mean(axis=0)  # spans the same, and keeps the squares from being nearly collinear

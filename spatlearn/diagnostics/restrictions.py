@@ -20,10 +20,35 @@ from spatlearn.weights.matrix import Weights
 
 
 def omitted_lags_test(fit: Fitted, w: Weights, *, lagged: Names = None) -> TestResult:
-    """Test whether an OLS fit lacks the lags of its regressors: all, or those in `lagged`.
+    """Test whether an OLS fit lacks the spatial lags of its regressors (chapter 05).
 
-    F = [(RSS0 - RSS1) / q] / [RSS1 / (n - k)], where the SLX model has k coefficients, q of them
-    added (chapter 05). If the fit has a robust covariance, so does the test.
+        F = [(RSS0 - RSS1) / q] / [RSS1 / (n - k)]
+
+    Here the SLX model has k coefficients, q of them added. If the fit has a robust covariance, so
+    does the test, and F is the robust Wald statistic over q.
+
+    Parameters
+    ----------
+    fit : Fit or PanelFit
+        From `sl.ols`, or from `sl.panel` with `model="ols"` and any effects but random ones. The
+        SLX model keeps its effects and its observation weights.
+    w : Weights
+        The W to make the lags with.
+    lagged : str or list of str, optional
+        The regressors whose lags are tested: by default, all but the constant.
+
+    Returns
+    -------
+    TestResult
+        F as `statistic`, with its two `df` and its `pvalue`. A small p-value favours `sl.slx`.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> fit = sl.ols("crime ~ inc + hoval", columbus)
+    >>> round(sl.omitted_lags_test(fit, w).pvalue, 3)
+    0.047
     """
     if check_result(fit).model != "ols" or fit.method != "ols":
         raise InputError(
@@ -51,7 +76,33 @@ def omitted_lags_test(fit: Fitted, w: Weights, *, lagged: Names = None) -> TestR
 
 
 def lr_test(a: Fitted, b: Fitted) -> TestResult:
-    """Test the simpler of two nested fits against the richer: LR = 2 (l1 - l0)."""
+    """Test the simpler of two nested fits against the richer: LR = 2 (l1 - l0).
+
+    Fits that are not nested are refused: compare their AIC. The test takes no account of `cov=`, so
+    with robust standard errors use `sl.wald_test`.
+
+    Parameters
+    ----------
+    a, b : fit
+        Two fits by least squares or maximum likelihood, in either order. They must share their
+        response and regions, and any W, observation weights or panel effects.
+
+    Returns
+    -------
+    TestResult
+        LR as `statistic`, and its `pvalue` from chi-squared. `df` is the number of parameters
+        added. A small p-value favours the richer model.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> sar = sl.sar("crime ~ inc + hoval", columbus, w)
+    >>> sdm = sl.sdm("crime ~ inc + hoval", columbus, w)
+    >>> test = sl.lr_test(sar, sdm)
+    >>> round(test.statistic, 3), test.df, round(test.pvalue, 3)
+    (2.069, 2, 0.355)
+    """
     small, big = sorted([check_fitted(a), check_fitted(b)], key=lambda fit: fit.estimate.count)
     statistic = 2 * (big.llf - small.llf)
     _check_nested(small, big)
@@ -149,10 +200,36 @@ def regressors_alongside(a: Fitted, b: Fitted) -> Array:
 
 
 def wald_test(fit: Fitted, restrictions: str | Sequence[str] | Mapping[str, float]) -> TestResult:
-    """Test linear restrictions R b = r, jointly, against chi-squared.
+    """Test linear restrictions R b = r on a fit's coefficients, jointly.
 
-    Write them as "rho = 0, inc + W_inc = 0", as a list (a bare name means "= 0"), or as
-    {"rho": 0.5}. Names with brackets or spaces go in `backticks` within an equation.
+    It needs only the one fit, by any method, and uses that fit's kind of standard errors.
+
+    Parameters
+    ----------
+    fit : fit
+        Any fit with one set of coefficients, so not GWR.
+    restrictions : str, list of str or dict
+        Equations in the names of `fit.params`, as in "rho = 0, inc + W_inc = 0"; a list, in which a
+        bare name means "= 0"; or values, as in `{"rho": 0.5}`. Within an equation, put a name that
+        has brackets or spaces between backticks.
+
+    Returns
+    -------
+    TestResult
+        The Wald `statistic`, with the number of restrictions q as `df`. The `pvalue` is from
+        chi-squared. With few clusters or periods that rejects too often, so under `sl.cov.cluster`
+        and `sl.cov.driscoll_kraay` it is that of the statistic over q in F(q, G - 1), for G
+        clusters or periods. That agrees with the fit's t tests.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> fit = sl.sdm("crime ~ inc + hoval", columbus, w)
+    >>> round(sl.wald_test(fit, ["W_inc", "W_hoval"]).statistic, 3)
+    2.133
+    >>> round(sl.wald_test(fit, "inc = W_inc").pvalue, 3)
+    0.659
     """
     params, V = check_fitted(fit).params, fit.cov_params().to_numpy()
     names = list(params.index)

@@ -15,7 +15,32 @@ from spatlearn.results.result import TWO_STAGES, check_fitted
 def sargan_test(fit: Any) -> TestResult:
     """Test whether the instruments of a 2SLS fit are uncorrelated with its errors (Sargan 1958).
 
-    With a robust covariance this is Hansen's J.
+    It asks whether the instruments agree with each other, so it needs more of them than there are
+    instrumented regressors. Instruments that are all wrong in the same way can pass. With a robust
+    covariance this is Hansen's J.
+
+    Parameters
+    ----------
+    fit : Fit or PanelFit
+        A fit with instruments: from `sl.iv`, from a model with `endog=`, or from one with Wy and
+        `method="gmm"` or "gmm_het".
+
+    Returns
+    -------
+    TestResult
+        The `statistic`, and its `pvalue` from chi-squared. `df` is the number of spare instruments.
+        A small p-value says that some instrument is not valid, or that the model is wrong.
+
+    Examples
+    --------
+    Wy has four instruments here, the first and second lags of two regressors:
+
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> fit = sl.sar("crime ~ inc + hoval", columbus, w, method="gmm")
+    >>> test = sl.sargan_test(fit)
+    >>> test.df, round(test.pvalue, 3)
+    (3, 0.447)
     """
     if (stages := check_fitted(fit).estimate.stages) is None:
         fit.refuse("instruments for Sargan's test", TWO_STAGES)

@@ -105,12 +105,45 @@ def select(
     alpha: float = 0.05,
     missing: str = "raise",
 ) -> Selection:
-    """Choose a model by tests at the level `alpha`. `sl.plot.decision_tree` draws the path.
+    """Choose a model by a sequence of tests (chapter 10).
 
-    "anselin" chooses among OLS, SAR and SEM by LM tests. "elhorst" goes on from there to test
-    for lagged regressors, and so can also choose SLX, SDM or SDEM. Its tests never set the SDM
-    against the SDEM, and it usually takes a true SDEM for an SDM. So if it chooses the SDM and the
-    SDEM has the lower AIC, a last step says so. That step has no p-value, and the choice stands.
+    The standard errors of the model chosen take no account of this search.
+
+    Parameters
+    ----------
+    formula : str
+        The response and the regressors, as in "crime ~ inc + hoval".
+    data : DataFrame
+        A row for each region, with the variables of the formula.
+    w : Weights
+        Who neighbours whom. It is matched to the table by id and used as given, so standardise it
+        first if a lag is to be the neighbours' mean.
+    strategy : {"anselin", "elhorst"}, default "anselin"
+        "anselin" chooses among OLS, SAR and SEM by LM tests. "elhorst" goes on from there to test
+        for lagged regressors, and so can also choose SLX, SDM or SDEM.
+
+        Its tests never set the SDM against the SDEM, and it usually takes a true SDEM for an SDM.
+        So if it chooses the SDM and the SDEM has the lower AIC, a last step says so. That step has
+        no p-value, and the choice stands.
+    alpha : float, default 0.05
+        The significance level of each test. A smaller one favours simpler models.
+    missing : {"raise", "drop"}, default "raise"
+        A missing value is an error, unless "drop" takes its region out of both the table and W. A
+        standardised W is then standardised again.
+
+    Returns
+    -------
+    Selection
+        The name of the `model` chosen, its `fit`, and a table of the `steps`, with each `test`,
+        `statistic`, `df`, `pvalue` and `reason`. `sl.plot.decision_tree` draws the path.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> choice = sl.select("crime ~ inc + hoval", columbus, w)
+    >>> choice.model, round(choice.fit.rho, 3)
+    ('sar', 0.423)
     """
     check_choice("strategy", strategy, TREES)
     check_level(alpha)

@@ -32,11 +32,54 @@ def sensitivity(
     by: str = "term",
     **options: Any,
 ) -> pd.DataFrame:
-    """Fit one model, such as "sdm" or `sl.sdm`, with each W of a dict. `options` go to the model.
+    """Fit one model with each of several W, to see whether the conclusion survives (chapter 10).
 
-    There is a row for each W. The columns are `neighbors` (the mean number), `aic` and `llf`
-    where there is a likelihood, each coefficient, and each impact, named as in "total:inc".
-    Each estimate has an `_se` column too, which is not displayed.
+    Parameters
+    ----------
+    model : str or function
+        "slx", "sar", "sem", "sdm", "sdem", "sarar" or "gns", or a function that takes a formula, a
+        table and a W, such as `sl.sdm` or `sl.mess`. For a panel, give a name that `sl.panel` takes
+        as `model=`, and not `sl.panel` itself.
+    formula : str
+        The response and the regressors, as in "crime ~ inc + hoval".
+    data : DataFrame
+        A row for each region, or a panel's long table. It is taken for a panel if it has `id` and
+        `year` and the ids repeat, or if `options` has `unit`, `time` or `effects`.
+    w : dict of Weights
+        Each W under a name, as in `{"queen": queen, "k=4": w4}`. If the names are numbers,
+        `sl.plot.sensitivity` puts them on a numeric axis.
+    by : {"term", "variable"}, default "term"
+        Whether an impact moves each column of X alone, or a variable in every term that holds it,
+        as in `fit.impacts`. Choose "variable" if the formula has squares or products.
+    **options : optional
+        These go to the model, as in `method="gmm"` or `effects="twoway"`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each W. The columns are `neighbors` (the mean number), `aic` and `llf` where there
+        is a likelihood, each coefficient, and each impact, named as in "total:inc". Each estimate
+        has an `_se` column too, which is not displayed.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> choices = {k: sl.weights.knn(columbus, k).standardize() for k in (4, 8)}
+    >>> table = sl.sensitivity("sar", "crime ~ inc + hoval", columbus, choices)
+    >>> table["rho"].round(3).to_dict()
+    {4: 0.463, 8: 0.555}
+    >>> table["total:inc"].round(2).to_dict()
+    {4: -1.95, 8: -2.44}
+
+    A panel:
+
+    >>> states = sl.datasets.load("munnell")
+    >>> w = sl.datasets.weights("munnell").standardize()
+    >>> choices = {"borders": w, "two steps": w.order(2).standardize()}
+    >>> formula = "log(gsp) ~ log(emp)"
+    >>> table = sl.sensitivity("sem", formula, states, choices, effects="twoway")
+    >>> table["lambda"].round(2).to_dict()
+    {'borders': 0.45, 'two steps': 0.36}
     """
     fit_with = _fitter(model, data, options)
     check_choice("by", by, ["term", "variable"])

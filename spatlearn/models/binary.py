@@ -22,7 +22,35 @@ from spatlearn.weights.matrix import Weights, outside_bounds
 
 
 def logit(formula: str, data: pd.DataFrame, *, missing: str = "raise") -> BinaryFit:
-    """Fit a logit to an outcome of 0 and 1, or False and True."""
+    """Fit a logit to an outcome of 0 and 1, by maximum likelihood (chapter 15).
+
+    It takes the regions to be independent. For a spatial model, use `sl.probit` with a W.
+
+    Parameters
+    ----------
+    formula : str
+        The response and the regressors. The response is 0 and 1, or False and True, and may be a
+        condition, as in "I(price > 40) ~ age".
+    data : DataFrame
+        A row for each region, with the variables of the formula.
+    missing : {"raise", "drop"}, default "raise"
+        A missing value is an error, unless "drop" leaves its row out.
+
+    Returns
+    -------
+    BinaryFit
+        Its `params` are changes in the log-odds. `impacts()` gives changes in the probability, and
+        `predict()` the probabilities.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> fit = sl.logit("I(crime > 40) ~ inc", columbus)
+    >>> fit.params.round(3).to_dict()
+    {'Intercept': 4.797, 'inc': -0.405}
+    >>> fit.impacts()["total"].round(3).to_dict()
+    {'inc': -0.059}
+    """
     return _ordinary("logit", designs.build(formula, data, None, missing))
 
 
@@ -37,11 +65,53 @@ def probit(
     seed: Any = 0,
     missing: str = "raise",
 ) -> BinaryFit:
-    """Fit a probit. With `w`, its hidden outcome has a spatial lag ("sar") or error ("sem").
+    """Fit a probit, whose hidden outcome may have a spatial lag or error (chapter 15).
 
-    `method` is "ml" (partial likelihood: of single regions for a lag, and of neighbouring pairs
-    for an error), "gmm", or "linearized", which suits a large map with a weak lag. Standard errors
-    allow for the correlation between regions, as measured on `draws` maps simulated from the fit.
+    Parameters
+    ----------
+    formula : str
+        The response and the regressors. The response is 0 and 1, or False and True, and may be a
+        condition, as in "I(price > 40) ~ age".
+    data : DataFrame
+        A row for each region, with the variables of the formula.
+    w : Weights, optional
+        Who neighbours whom. Without it the fit is an ordinary probit, and `model`, `method`,
+        `draws` and `seed` do not apply.
+    model : {"sar", "sem"}, default "sar"
+        "sar" gives the hidden outcome a spatial lag, so that regressors spill over. "sem" gives it
+        a spatial error, so that they do not.
+    method : {"ml", "gmm", "linearized"}, default "ml"
+        The estimator. The first two take at most 5,000 regions.
+
+        - "ml" is partial likelihood: of single regions for a lag, and of neighbouring pairs for an
+          error.
+        - "gmm" uses Pinkse and Slade's moments. They say little of lambda, so "sem" warns.
+        - "linearized" takes Klier and McMillen's one step from an ordinary probit. It is for a lag
+          only, and suits a large map with a weak one: it warns above rho = 0.5.
+    draws : int, default 2000
+        The standard errors allow for the correlation between regions, as measured on this many maps
+        simulated from the fit. It is at least 50. The default leaves them an error of about 2%.
+    seed : int or random generator, default 0
+        Fixes those maps, so that the standard errors repeat.
+    missing : {"raise", "drop"}, default "raise"
+        A missing value is an error, unless "drop" takes its region out of both the table and W. A
+        standardised W is then standardised again.
+
+    Returns
+    -------
+    BinaryFit
+        Its `params` belong to the hidden outcome. `impacts()` gives changes in the probability, and
+        `predict()` the probabilities. A spatial probit has no AIC or LR test: use `sl.wald_test`.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> fit = sl.probit("I(crime > 40) ~ inc", columbus, w)
+    >>> fit.params.round(2).to_dict()
+    {'Intercept': 2.68, 'inc': -0.21, 'rho': 0.59}
+    >>> fit.impacts().loc["inc", ["direct", "indirect"]].round(3).to_dict()
+    {'direct': -0.041, 'indirect': -0.049}
     """
     check_choice("model", model, ["sar", "sem"])
     check_choice("method", method, METHODS)

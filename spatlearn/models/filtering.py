@@ -24,8 +24,31 @@ from spatlearn.weights.spectrum import check_dense
 def getis_filter(y: Any, w: Weights) -> Any:
     """Multiply each value by the mean of all other regions over the mean of its neighbours.
 
-    `y` is a positive variable, or a table of them. What is removed, `y` less the result, is the
-    spatial part (Getis and Griffith 2002).
+    That takes the spatial pattern out of a variable. What is removed, `y` less the result, is the
+    spatial part (Getis and Griffith 2002; chapter 18).
+
+    Parameters
+    ----------
+    y : Series, array or DataFrame
+        A variable that is above zero everywhere, or a table of them. A Series or a table is matched
+        to W by id, and an array is taken in the order of `w.ids`.
+    w : Weights
+        Who neighbours whom, with no islands. Standardising its rows changes nothing.
+
+    Returns
+    -------
+    Series or DataFrame
+        The filtered values, by id.
+
+    Examples
+    --------
+    Crime has a Moran's I of 0.5 before it is filtered.
+
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> filtered = sl.getis_filter(columbus["crime"], w)
+    >>> round(sl.moran(filtered, w).statistic, 2)
+    -0.18
     """
     if isinstance(y, pd.DataFrame):
         return y.apply(getis_filter, w=w)
@@ -54,7 +77,33 @@ class Eigenvectors(NamedTuple):
 
 
 def moran_eigenvectors(w: Weights) -> Eigenvectors:
-    """Give the n - 1 eigenvectors of MWM, where M removes the mean and W is made symmetric."""
+    """Give the n - 1 eigenvectors of MWM, where M removes the mean and W is made symmetric.
+
+    They are uncorrelated map patterns. The first has the largest Moran's I that any variable can
+    have under this W, and the last has the smallest (chapter 18).
+
+    Parameters
+    ----------
+    w : Weights
+        Who neighbours whom, among at most 5,000 regions.
+
+    Returns
+    -------
+    vectors : DataFrame
+        A row for each region and a column for each pattern, numbered from 1.
+    moran : Series
+        The Moran's I of each pattern, largest first.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> patterns = sl.moran_eigenvectors(w)
+    >>> patterns.vectors.shape
+    (49, 48)
+    >>> patterns.moran.head(3).round(2).to_dict()
+    {1: 1.01, 2: 0.97, 3: 0.9}
+    """
     check_linked(check_weights(w))
     values, vectors = _eigenvectors(np.ones((w.n, 1)), w)
     ranks = pd.RangeIndex(1, w.n, name="eigenvector")
@@ -89,16 +138,49 @@ def eigenvector_filter(
     cov: Cov = "classic",
     missing: str = "raise",
 ) -> FilterFit:
-    """Add Moran eigenvectors to a regression until its residuals pass Moran's test.
+    """Add Moran eigenvectors to a regression until its residuals pass Moran's test (chapter 18).
 
-    "stepwise" (Tiefelsdorf and Griffith 2007) takes vectors orthogonal to X, so beta does not
-    change, and adds the one that helps most until the two-sided p-value reaches `alpha` (0.25).
-    "in_order" takes those of `moran_eigenvectors` from the first, until the one-sided p-value
-    does (0.05).
+    Parameters
+    ----------
+    formula : str
+        The response and the regressors, as in "crime ~ inc + hoval".
+    data : DataFrame
+        A row for each region, with the variables of the formula.
+    w : Weights
+        Who neighbours whom, among at most 5,000 regions.
+    method : {"stepwise", "in_order"}, default "stepwise"
+        How the eigenvectors are chosen.
 
-    Leaving `method` out gives "stepwise" with a warning: when the regressors and the errors are
-    both autocorrelated, its intervals cover the truth less often than those of OLS. Prefer
-    "in_order", or `sl.sem`.
+        - "stepwise" (Tiefelsdorf and Griffith 2007) takes vectors orthogonal to X, so beta does not
+          change, and adds the one that helps most at each step.
+        - "in_order" takes those of `sl.moran_eigenvectors`, from the first.
+
+        Leaving it out gives "stepwise" with a warning: when the regressors and the errors are both
+        autocorrelated, its intervals cover the truth less often than those of OLS. Prefer
+        "in_order", or `sl.sem`.
+    alpha : float, optional
+        The search stops once the p-value of Moran's test reaches this, so a larger one adds more
+        vectors. By default it is 0.25, two-sided, for "stepwise", and 0.05, one-sided, for
+        "in_order".
+    cov : str, Weights or a choice from sl.cov, default "classic"
+        The standard errors, as in `sl.ols`. None of them allows for the search.
+    missing : {"raise", "drop"}, default "raise"
+        A missing value is an error, unless "drop" takes its region out of both the table and W. A
+        standardised W is then standardised again.
+
+    Returns
+    -------
+    FilterFit
+        An OLS fit, with the `eigenvectors` chosen and the `steps` that chose them.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> formula = "crime ~ inc + hoval"
+    >>> fit = sl.eigenvector_filter(formula, columbus, w, method="in_order")
+    >>> fit.eigenvectors.shape[1], round(fit.rsquared, 3)
+    (6, 0.75)
     """
     check_choice("method", method, ["stepwise", "in_order"])
     alpha = {"stepwise": 0.25, "in_order": 0.05}[method] if alpha is None else alpha

@@ -21,11 +21,45 @@ def gwr(
     coords: Sequence[str] | None = None,
     missing: str = "raise",
 ) -> GWRFit:
-    """Fit a regression around every place, with weights that fall with distance.
+    """Fit a regression around every place, with weights that fall with distance (chapter 17).
 
-    `kernel` is "gaussian", "bisquare" or "tricube". Give a fixed `bandwidth`, or `k` to make it
-    each place's distance to its k-th nearest neighbour. Either may be "cv" or "aicc", to search
-    for the value that is best by that criterion. The default is `bandwidth="cv"`.
+    This is geographically weighted regression. Local estimates vary even when the truth does not,
+    so use it to explore.
+
+    Parameters
+    ----------
+    formula : str
+        The response and the regressors, as in "crime ~ inc + hoval".
+    data : GeoDataFrame or DataFrame
+        A row for each place, with a geometry or with the columns `coords`.
+    kernel : {"gaussian", "bisquare", "tricube"}, default "gaussian"
+        How the weight falls. "bisquare" and "tricube" reach zero at the bandwidth, while "gaussian"
+        tails off beyond it. The choice matters less than the bandwidth does.
+    bandwidth : float, "cv" or "aicc", optional
+        One distance for every place: in kilometres if the geometry is in degrees, and otherwise in
+        the unit of the coordinates. "cv" searches for the best by cross-validation, and "aicc" by
+        the corrected AIC. With neither `bandwidth` nor `k`, it is "cv".
+    k : int, "cv" or "aicc", optional
+        In place of `bandwidth`, makes it each place's distance to its k-th nearest neighbour, not
+        counting itself. Choose it where places are dense in some parts and sparse in others. "cv"
+        and "aicc" search for k.
+    coords : pair of str, optional
+        Two columns of planar coordinates, as in `("x", "y")`, to use in place of the geometry.
+    missing : {"raise", "drop"}, default "raise"
+        A missing value is an error, unless "drop" leaves its row out.
+
+    Returns
+    -------
+    GWRFit
+        Its `params`, `bse`, `tvalues` and `pvalues` have a row for each place.
+        `sl.plot.local_coefficient` maps one column.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> fit = sl.gwr("crime ~ inc + hoval", columbus, kernel="bisquare", k=30)
+    >>> fit.params["inc"].agg(["min", "max"]).round(2).to_dict()
+    {'min': -2.53, 'max': 0.99}
     """
     check_choice("kernel", kernel, ["gaussian", "bisquare", "tricube"])
     if bandwidth is not None and k is not None:

@@ -19,9 +19,42 @@ from spatlearn.weights.proximity import decay
 def mess(
     formula: str, data: pd.DataFrame, w: Weights, *, model: str = "sar", missing: str = "raise"
 ) -> MessFit:
-    """Fit the MESS counterpart of a lag ("sar") or an error ("sem") model by maximum likelihood.
+    """Fit the matrix exponential spatial specification, MESS, by maximum likelihood (chapter 19).
 
-    Positive dependence gives a negative `alpha`.
+    It puts exp(alpha W) in the place of I - rho W. That has determinant 1, so the likelihood is
+    quick to find on any map. Positive dependence gives a negative `alpha`.
+
+    Parameters
+    ----------
+    formula : str
+        The response and the regressors, as in "crime ~ inc + hoval".
+    data : DataFrame
+        A row for each region, with the variables of the formula.
+    w : Weights
+        Who neighbours whom. It is matched to the table by id and used as given, so standardise it
+        first if a lag is to be the neighbours' mean.
+    model : {"sar", "sem"}, default "sar"
+        "sar" is the counterpart of the lag model, with exp(alpha W) applied to y. "sem" is that of
+        the error model, with it applied to y - X beta.
+    missing : {"raise", "drop"}, default "raise"
+        A missing value is an error, unless "drop" takes its region out of both the table and W. A
+        standardised W is then standardised again.
+
+    Returns
+    -------
+    MessFit
+        With `alpha`, `impacts()` and `predict()`. Under a row-standardised W, `rho` or `lam` is the
+        comparable 1 - exp(alpha).
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> fit = sl.mess("crime ~ inc + hoval", columbus, w)
+    >>> round(fit.alpha, 3), round(fit.rho, 3)
+    (-0.515, 0.403)
+    >>> fit.impacts()["total"].round(2).to_dict()
+    {'inc': -1.79, 'hoval': -0.45}
     """
     check_choice("model", model, ["sar", "sem"])
     design = designs.build(formula, data, check_weights(w), missing)
@@ -50,7 +83,39 @@ def decay_search(
 ) -> DecaySearch:
     """Fit MESS with `sl.weights.decay(data, k, phi)` over a grid, and keep the most likely.
 
-    The fit's standard errors take no account of this search.
+    So the data choose how many neighbours count, and how fast their weights fall (chapter 19). The
+    fit's standard errors take no account of this search.
+
+    Parameters
+    ----------
+    formula : str
+        The response and the regressors, as in "crime ~ inc + hoval".
+    data : GeoDataFrame or DataFrame
+        A row for each place, with a geometry or with the columns `coords`.
+    k : sequence of int, default (2, 4, 6, 8, 12, 16, 24)
+        The numbers of nearest neighbours to try. It warns if the likelihood is still rising clearly
+        at the largest.
+    phi : sequence of float, default (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+        The rates of decay to try. Each neighbour gets phi times the weight of the one before, so 1
+        weights them all alike.
+    model : {"sar", "sem"}, default "sar"
+        A lag or an error model, as in `sl.mess`.
+    coords : pair of str, optional
+        Two columns of planar coordinates, as in `("x", "y")`, to use in place of the geometry.
+
+    Returns
+    -------
+    DecaySearch
+        The best `k` and `phi`, their `fit`, and a `table` of every log-likelihood, with a row for
+        each k and a column for each phi.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> formula = "crime ~ inc + hoval"
+    >>> best = sl.decay_search(formula, columbus, k=(2, 4, 8), phi=(0.5, 1.0))
+    >>> best.k, best.phi
+    (8, 0.5)
     """
     ks, phis = (sorted(set(np.atleast_1d(values).tolist())) for values in (k, phi))
     if not ks or not phis:

@@ -19,7 +19,27 @@ from spatlearn.weights.matrix import Weights, check_linked, check_weights
 
 
 def coding(w: Weights, *, seed: Any = 0) -> pd.DataFrame:
-    """Pick pairs of neighbours, `first` and `second`, at random so that no two pairs touch."""
+    """Pick pairs of neighbours at random, so that no two pairs touch (chapter 19).
+
+    Parameters
+    ----------
+    w : Weights
+        Who neighbours whom. A link in either direction counts. The fewer the neighbours, the more
+        pairs there is room for.
+    seed : int or random generator, default 0
+        Fixes the choice. Another seed gives another coding.
+
+    Returns
+    -------
+    DataFrame
+        A row for each pair, with the ids `first` and `second`. `sl.pairwise` takes it as `pairs=`.
+
+    Examples
+    --------
+    >>> pairs = sl.coding(sl.weights.lattice(10, 10))
+    >>> len(pairs), list(pairs.columns)
+    (18, ['first', 'second'])
+    """
     check_linked(check_weights(w))
     a, b = separate_pairs(w, generator(seed)).T
     return pd.DataFrame({"first": w.ids[a], "second": w.ids[b]})
@@ -38,9 +58,44 @@ def pairwise(
 ) -> PairwiseFit:
     """Estimate beta, and the correlation `psi` between neighbours' errors, from separate pairs.
 
-    `pairs` lists them by id; by default they come from `sl.coding`. With several `codings` the
-    estimates are averaged, and keep the standard errors of one, which are then too large.
-    `bootstrap` takes standard errors from that many resamples of whole pairs, not from a formula.
+    This is the bivariate marginal likelihood (chapter 19). It takes different pairs to be
+    independent, and leaves out the regions between them, so it needs a large map.
+
+    Parameters
+    ----------
+    formula : str
+        The response and the regressors, as in "crime ~ inc + hoval".
+    data : DataFrame
+        A row for each region, with the variables of the formula.
+    w : Weights
+        Who neighbours whom. Only the links matter, and not their weights.
+    pairs : DataFrame or list of pairs, optional
+        The pairs of neighbours by id, as in `[(1, 2), (5, 6)]`, with no region in two. By default
+        they are drawn as `sl.coding` draws them.
+    codings : int, default 1
+        How many sets of pairs to draw, if `pairs` is not given. With several, the estimates are
+        averaged and so depend less on the draw. They keep the standard errors of one, which are
+        then too large.
+    bootstrap : int, optional
+        Take the standard errors from this many resamples of whole pairs, at least 20, and not from
+        the formula for normal errors.
+    seed : int or random generator, default 0
+        Fixes the codings and the resamples.
+    missing : {"raise", "drop"}, default "raise"
+        A missing value is an error, unless "drop" takes its region out of both the table and W. A
+        standardised W is then standardised again.
+
+    Returns
+    -------
+    PairwiseFit
+        With `psi`, which is not an error model's lambda. It has no AIC or LR test.
+
+    Examples
+    --------
+    >>> grid = sl.weights.lattice(30, 30).standardize()
+    >>> sample = sl.simulate(grid, lam=0.6, seed=1)
+    >>> round(sl.pairwise("y ~ x1 + x2", sample, grid).psi, 2)
+    0.44
     """
     check_integer("codings", codings)
     if pairs is not None and codings > 1:

@@ -40,13 +40,62 @@ def panel(
     lagged: Names = None,
     cov: Cov = "classic",
 ) -> PanelFit:
-    """Fit a model to a balanced long table, with one row for each `unit` and `time`.
+    """Fit a model to the same regions observed in several periods (chapter 16).
 
-    `model` is "ols", "slx", "sar", "sem", "sdm", "sdem" or "kkp", in which the random effects are
-    spatially correlated too. `effects` is "unit" (the default), "time", "twoway", "random" (the
-    default for "kkp") or "pooled". `method` is "ml" or "gmm"; with no spatial parameter and no
-    random effects, both are least squares. Fixed effects always get Lee and Yu's correction.
-    `cov="cluster"` allows any correlation over time within a unit. See also `sl.cov`.
+    Parameters
+    ----------
+    formula : str
+        The response and the regressors, as in "log(gsp) ~ log(emp) + unemp".
+    data : DataFrame
+        A balanced long table: one row for each unit in each period, with no missing value.
+    w : Weights, optional
+        Who neighbours whom among the units, in every period. Each model needs it but "ols", which
+        refuses it.
+    unit : str, default "id"
+        The column, or level of the index, that holds the ids of W.
+    time : str, default "year"
+        The column, or level of the index, that holds the periods.
+    model : {"ols", "slx", "sar", "sem", "sdm", "sdem", "kkp"}, default "ols"
+        The spatial terms, as in the function of that name. "kkp" is Kapoor, Kelejian and Prucha's
+        error model, in which the random effects are spatially correlated too.
+    effects : {"unit", "time", "twoway", "random", "pooled"}, optional
+        By default "unit", or "random" for "kkp". Fixed effects always get Lee and Yu's correction.
+
+        - "unit" gives each unit a fixed effect, which absorbs all that is constant over time.
+        - "time" gives one to each period, which absorbs shocks common to all units.
+        - "twoway" has both.
+        - "random" takes the unit effects to be noise. It can estimate the slope of a regressor that
+          never changes, but is biased if the effects are correlated with the regressors: see
+          `sl.hausman`.
+        - "pooled" has one intercept and no effects.
+    method : {"ml", "gmm"}, default "ml"
+        Maximum likelihood, or instruments and moments, which need no normal errors. With no spatial
+        parameter and no random effects, both are least squares. With random effects, the only error
+        model that "gmm" fits is "kkp".
+    lagged : str or list of str, optional
+        The regressors that enter WX in "slx", "sdm" and "sdem": by default, all but the constant.
+    cov : str or a choice from sl.cov, default "classic"
+        The standard errors. "cluster" allows any correlation over time within a unit.
+        `sl.cov.cluster` does so for groups of your choice, and `sl.cov.conley` and
+        `sl.cov.driscoll_kraay` allow correlation across the map. With Wy in the model, correlation
+        between units needs `method="gmm"`. With random effects, anything but "classic" does.
+
+    Returns
+    -------
+    PanelFit
+        With `params`, `impacts()` and the `unit_effects` or `time_effects`. Its residuals and
+        predictions are indexed by unit and period.
+
+    Examples
+    --------
+    >>> states = sl.datasets.load("munnell")
+    >>> w = sl.datasets.weights("munnell").standardize()
+    >>> formula = "log(gsp) ~ log(pcap) + log(pc) + log(emp) + unemp"
+    >>> round(sl.panel(formula, states, w, model="sem").lam, 3)
+    0.557
+    >>> fit = sl.panel(formula, states, effects="twoway", cov="cluster")
+    >>> print(fit.params["log(emp)"].round(3), fit.bse["log(emp)"].round(3))
+    0.769 0.084
     """
     check_choice("model", model, ["ols", "slx", "sar", "sem", "sdm", "sdem", "kkp"])
     effects = ("random" if model == "kkp" else "unit") if effects is None else effects

@@ -48,7 +48,37 @@ Cov = str | Weights | Request
 
 
 def cluster(*columns: str | Sequence[str]) -> Request:
-    """Let the errors be correlated in any way within each group of one column, or of two."""
+    """Let the errors be correlated in any way within each group of one column, or of two.
+
+    Choose it when shocks, or the policy under study, are shared within groups such as states.
+    Errors in different groups are taken to be independent, even across a border.
+
+    The covariance has Stata's small-sample factor. Tests use Student's t, with one degree of
+    freedom fewer than there are clusters: with two columns, in the one that has fewer. Under 20
+    clusters the standard errors are often too small, and the summary says so.
+
+    Parameters
+    ----------
+    *columns : str
+        One column of the table, or two, whose values name the groups. A level of the index will do.
+        With two, as in `cluster("state", "year")`, rows may be correlated if they share either.
+
+    Returns
+    -------
+    Request
+        To pass to a model as `cov=`.
+
+    Examples
+    --------
+    Boston's 506 tracts lie in 92 towns.
+
+    >>> boston = sl.datasets.load("boston")
+    >>> formula = "log(cmedv) ~ nox + rm"
+    >>> plain = sl.ols(formula, boston)
+    >>> by_town = sl.ols(formula, boston, cov=sl.cov.cluster("town"))
+    >>> print(plain.bse["nox"].round(3), by_town.bse["nox"].round(3))
+    0.115 0.452
+    """
     names = [name for one in columns for name in (one if isinstance(one, list | tuple) else [one])]
     if (
         not all(isinstance(name, str) for name in names)
@@ -65,7 +95,51 @@ def cluster(*columns: str | Sequence[str]) -> Request:
 def conley(
     cutoff: float, *, kernel: str = "bartlett", lags: int | None = None, coords: Coords = None
 ) -> Request:
-    """Let the errors of places within `cutoff` of each other be correlated (Conley 1999)."""
+    """Let the errors of places within `cutoff` of each other be correlated (Conley 1999).
+
+    Choose it when correlation fades with distance and pays no heed to borders. There is no
+    small-sample factor. Report several cutoffs: too short a one misses correlation, and one that
+    spans much of the map makes the standard errors too small again. It warns if the cutoff links no
+    pair of places, or over 60% of them.
+
+    Parameters
+    ----------
+    cutoff : float
+        The distance beyond which errors are taken to be uncorrelated. It is in kilometres if the
+        geometry is in degrees, and otherwise in the unit of the coordinates. Polygons stand at
+        their centroids.
+    kernel : {"bartlett", "uniform"}, default "bartlett"
+        The weight of a pair of places. "bartlett" falls in a straight line from 1 to 0 at the
+        cutoff. "uniform" is 1 all the way, which counts more of the correlation but is likelier to
+        give a negative variance.
+    lags : int, optional
+        For a panel only. By default, places within the cutoff may be correlated across all periods.
+        With `lags=0` they may be only in the same period. `lags=L` adds to that each unit's own
+        last L periods, with Bartlett's weights, 1 - lag / (L + 1).
+    coords : pair of str, optional
+        Two columns of planar coordinates, as in `("x", "y")`, to use in place of the geometry.
+
+    Returns
+    -------
+    Request
+        To pass to a model as `cov=`.
+
+    Examples
+    --------
+    Tracts within 5 km of each other:
+
+    >>> boston = sl.datasets.load("boston")
+    >>> fit = sl.ols("log(cmedv) ~ nox + rm", boston, cov=sl.cov.conley(5))
+    >>> print(fit.bse["nox"].round(3))
+    0.434
+
+    States within 500 km in the same year, and each with its own last three years:
+
+    >>> states = sl.datasets.load("munnell")
+    >>> cov = sl.cov.conley(500, lags=3)
+    >>> sl.panel("log(gsp) ~ log(emp)", states, cov=cov).bse.round(3).to_dict()
+    {'log(emp)': 0.024}
+    """
     check_positive("cutoff", cutoff)
     check_choice("kernel", kernel, ["bartlett", "uniform"])
     if lags is not None:
@@ -74,7 +148,32 @@ def conley(
 
 
 def driscoll_kraay(lags: int | None = None) -> Request:
-    """Let a panel's errors be correlated across the whole map, and over `lags` periods."""
+    """Let a panel's errors be correlated across the whole map, and over `lags` periods.
+
+    This is the method of Driscoll and Kraay (1998). It needs no distances, and suits shocks that
+    reach every unit. It learns from the periods alone, so tests use Student's t with one degree of
+    freedom fewer than there are periods. Under 20 periods the standard errors are often too small,
+    and the summary says so.
+
+    Parameters
+    ----------
+    lags : int, optional
+        How many periods apart errors may be correlated, with Bartlett's weights. With T periods it
+        must be under T, and is by default `4 (T / 100)^(2/9)`, rounded down. Raise it if shocks
+        last long.
+
+    Returns
+    -------
+    Request
+        To pass to `sl.panel` as `cov=`.
+
+    Examples
+    --------
+    >>> states = sl.datasets.load("munnell")
+    >>> cov = sl.cov.driscoll_kraay(lags=2)
+    >>> sl.panel("log(gsp) ~ log(emp)", states, cov=cov).bse.round(3).to_dict()
+    {'log(emp)': 0.042}
+    """
     if lags is not None:
         check_integer("lags", lags, least=0)
     return AcrossTheMap(lags)

@@ -24,11 +24,43 @@ FIRST = "no earlier neighbour"
 def unilateral(
     formula: str, data: pd.DataFrame, w: Weights, *, order: Any = None, missing: str = "raise"
 ) -> UnilateralFit:
-    """Regress y on X and on the lag of y over earlier neighbours only.
+    """Regress y on X and on the lag of y over earlier neighbours only (chapter 19).
 
-    `order` is a column's name, or numbers by id, that rise from first to last; ties, and the
-    default, go by id. A row-standardised W is standardised again, and regions with no earlier
-    neighbour then get an intercept of their own. This rho is not on the scale of `sl.sar`'s.
+    With no feedback, least squares is maximum likelihood. This rho is not on the scale of
+    `sl.sar`'s.
+
+    Parameters
+    ----------
+    formula : str
+        The response and the regressors, as in "crime ~ inc + hoval".
+    data : DataFrame
+        A row for each region, with the variables of the formula.
+    w : Weights
+        Who neighbours whom. Only the links to earlier regions are kept. A row-standardised W is
+        standardised again, and regions with no earlier neighbour then get an intercept of their
+        own.
+    order : str or Series, optional
+        A column's name, or numbers by id, that rise from the first region to the last: a
+        coordinate, say, or a date of sale. Ties, and the default, go by id.
+    missing : {"raise", "drop"}, default "raise"
+        A missing value is an error, unless "drop" takes its region out of both the table and W. A
+        standardised W is then standardised again.
+
+    Returns
+    -------
+    UnilateralFit
+        With `rho` and `predict()`. Its `w` holds the links that were kept. It refuses to give
+        impacts, which would depend on the order chosen.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> formula = "crime ~ inc + hoval"
+    >>> round(sl.unilateral(formula, columbus, w).rho, 3)
+    0.402
+    >>> round(sl.unilateral(formula, columbus, w, order="x").rho, 3)
+    0.279
     """
     design = designs.build(formula, data, check_weights(w), missing)
     w, rank = design.weights, labels.id_ranks(design.ids)

@@ -42,7 +42,39 @@ def impacts(
     at: At = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the direct, indirect and total impacts of all regressors, or of those named."""
+    """Draw the direct, indirect and total impacts of the regressors, with 95% intervals.
+
+    Parameters
+    ----------
+    fit : fit
+        Any fit that has `impacts()`. The intervals come from the delta method.
+    names : str or list of str, optional
+        The regressors to draw, in order: by default, all. They share one axis, so choose those
+        whose units are alike.
+    by : {"term", "variable"}, default "term"
+        Whether to move each column of X alone, or a variable in every term that holds it, as in
+        `fit.impacts`.
+    at : dict, optional
+        Values at which to hold some variables, as in `at={"age": [30, 50]}`. It implies
+        `by="variable"`, and gives each regressor a row for each value.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> ax = sl.plot.impacts(sl.sdm("crime ~ inc + hoval", columbus, w))
+    >>> fit = sl.sar("crime ~ inc * hoval", columbus, w)
+    >>> ax = sl.plot.impacts(fit, "inc", at={"hoval": [20, 60]})
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['inc at hoval = 20', 'inc at hoval = 60']
+    """
     rows = moves(check_result(fit).design, by, at, [names] if isinstance(names, str) else names)
     table, names = tables.impacts(fit.impact_map(rows)), [move.label for move in rows]
     ax = axes(ax, (6.4, 1.6 + 0.7 * len(names)))
@@ -62,7 +94,40 @@ def impact_curve(
     kind: str | Sequence[str] = "total",
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a variable's impact against a variable that it depends on, with a 95% band."""
+    """Draw a variable's impact against a variable that it depends on, with a 95% band.
+
+    With a square or a product in the formula, no one number is the impact. This draws
+    `fit.impacts(at=...)` over the range of the data, above a rug that shows where they lie. Against
+    a factor, or a variable with five values or fewer, it draws a point for each value.
+
+    Parameters
+    ----------
+    fit : fit
+        Any fit that has `impacts()`.
+    name : str
+        The variable whose impact is drawn, as a row of `fit.impacts(by="variable")` names it.
+    against : str, optional
+        The variable along the horizontal axis. By default it is the partner of `name` in a product,
+        or else `name` itself. If there are several partners, name one.
+    kind : str or list of str, default "total"
+        "direct", "indirect" or "total", or a list of them to draw together.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> fit = sl.sar("crime ~ inc * hoval", columbus, w)
+    >>> ax = sl.plot.impact_curve(fit, "inc", kind=["direct", "indirect"])
+    >>> ax.get_xlabel()
+    'hoval'
+    """
     design, kinds = check_result(fit).design, [kind] if isinstance(kind, str) else list(kind)
     for one in kinds:
         check_choice("kind", one, KINDS)
@@ -98,7 +163,34 @@ def impact_curve(
 
 
 def coefficients(fits: Mapping[str, Fitted], name: str, *, ax: Axes | None = None) -> Axes:
-    """Draw one coefficient across several fits, or an impact such as "total:inc"."""
+    """Draw one coefficient or impact across several fits, with 95% intervals.
+
+    Parameters
+    ----------
+    fits : dict
+        Each fit under the label to show, as in `{"OLS": a, "SAR": b}`.
+    name : str
+        A coefficient that every fit has, or an impact such as "total:inc", "direct:inc" or
+        "indirect:inc". If some fits have Wy and others do not, compare impacts. The impact of a
+        variable that enters several terms moves them all.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> formula = "crime ~ inc + hoval"
+    >>> ols, sar = sl.ols(formula, columbus), sl.sar(formula, columbus, w)
+    >>> ax = sl.plot.coefficients({"OLS": ols, "SAR": sar}, "total:inc")
+    >>> ax.get_xlabel()
+    'total impact of inc, with 95% interval'
+    """
     kind, _, regressor = name.partition(":")
     rows = []
     for title, fit in fits.items():
@@ -118,9 +210,31 @@ def coefficients(fits: Mapping[str, Fitted], name: str, *, ax: Axes | None = Non
 
 
 def sensitivity(table: pd.DataFrame, name: str, *, ax: Axes | None = None) -> Axes:
-    """Draw one column of `sl.sensitivity` against W: "rho", "total:inc" or "aic", say.
+    """Draw one column of `sl.sensitivity` against W.
 
     An estimate gets bars of two standard errors, and the W with the lowest AIC is ringed.
+
+    Parameters
+    ----------
+    table : DataFrame
+        What `sl.sensitivity` returned. The name of its index, if it has one, labels the axis.
+    name : str
+        The column to draw: "rho", "total:inc" or "aic", say.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> choices = {k: sl.weights.knn(columbus, k).standardize() for k in (4, 8)}
+    >>> table = sl.sensitivity("sar", "crime ~ inc + hoval", columbus, choices)
+    >>> sl.plot.sensitivity(table, "total:inc").get_ylabel()
+    'total impact of inc'
     """
     if not isinstance(table, pd.DataFrame):
         raise InputError("Pass the table from sl.sensitivity, and the name of a column.")
@@ -166,9 +280,33 @@ def _logdet(W: SpatialOperator, estimate: float) -> Curve:
 
 
 def likelihood(fit: Fitted, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Draw the log-likelihood against "rho" or "lambda", with all else at its best.
+    """Draw the log-likelihood against rho or lambda, with all else at its best.
 
-    The band marks the values that a likelihood ratio test at 5% would not reject.
+    The band marks the values that a likelihood ratio test at 5% would not reject. A flat top, or a
+    second peak, shows that the data say little about the parameter.
+
+    Parameters
+    ----------
+    fit : Fit or PanelFit
+        From `sl.sar` or another of its family with `method="ml"`, or such a model from `sl.panel`
+        with any effects but random ones.
+    parameter : {"rho", "lambda"}, optional
+        Which to vary, in a model that has both. By default it is rho, if there is one.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> ax = sl.plot.likelihood(sl.sar("crime ~ inc + hoval", columbus, w))
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['95% interval', 'maximum, at 0.423']
     """
     design = check_result(fit).as_estimated()
     if fit.method != "ml":

@@ -40,10 +40,17 @@ SLOPES = (
 
 
 class BinaryFit(Fitted):
-    """A logit or probit. `model` is "logit", "probit", "sar" or "sem".
+    """A logit or probit.
 
     The coefficients belong to a hidden outcome; `impacts()` gives effects on the probability. By
     term those are derivatives, for a dummy too. By variable, a dummy is switched on and off.
+
+    Attributes
+    ----------
+    model : str
+        "logit" or "probit", or for a spatial probit "sar" or "sem".
+    method : str
+        "ml", "gmm" or "linearized".
     """
 
     INSTEAD: ClassVar = {
@@ -78,7 +85,28 @@ class BinaryFit(Fitted):
         return self._link.loglik(self.design.y, self._index(self.design.X, self.w))
 
     def predict(self, data: pd.DataFrame | None = None, w: Weights | None = None) -> pd.Series:
-        """Give the probability that y = 1, for new regressors and a new W if they are given."""
+        """Give the probability that y = 1.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            New values of the regressors: by default, those fitted. A spatial probit needs a row for
+            each region of W.
+        w : Weights, optional
+            For a spatial probit, a W in place of the fit's own. Standardise it as the first was.
+
+        Returns
+        -------
+        Series
+            A probability for each row. It makes no use of the neighbours' observed outcomes.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> fit = sl.logit("I(crime > 40) ~ inc", columbus)
+        >>> fit.predict(columbus.head(2).assign(inc=[10, 15])).round(2).tolist()
+        [0.68, 0.22]
+        """
         design = self.design
         if w is not None and self.w is None:
             raise InputError("This fit makes no use of W. Leave out w=.")

@@ -45,11 +45,47 @@ class CrossSection(Fitted):
     def predict(
         self, data: pd.DataFrame | None = None, w: Weights | None = None, *, kind: str = "reduced"
     ) -> pd.Series:
-        """Predict y, for new values of the regressors if `data` is given, and for a new `w`.
+        """Predict y, for the data that were fitted or for new values of the regressors.
 
-        "reduced" is (I - rho W)^-1 (X beta + W X theta), which needs no observed y. "trend" is
-        X beta + W X theta alone. "signal" adds to the trend what the neighbours' observed y and
-        residuals contribute. The name of the result says which was used.
+        To see what a change would do, predict with a changed copy of the table, and subtract the
+        prediction for the table as it is.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            A table with the variables of the formula: by default, the one fitted. If the prediction
+            needs neighbours, it must have a row for each region of W.
+        w : Weights, optional
+            A W in place of the fit's own, for other links or other regions. Standardise it as the
+            first was. It is used as given, so for `sl.unilateral` it must hold only the links to
+            earlier regions, as `fit.w` does.
+        kind : {"reduced", "trend", "signal"}, default "reduced"
+            What the prediction may use.
+
+            - "reduced" is the reduced form, (I - rho W)^-1 (X beta + W X theta), which needs no
+              observed y. Choose it to ask what a change would do.
+            - "trend" is X beta + W X theta alone.
+            - "signal" adds to the trend what the neighbours' observed y and residuals contribute,
+              so `data` must hold y. A fit by `sl.pairwise` refuses it.
+
+        Returns
+        -------
+        Series
+            A prediction for each row, on the scale of the left side of the formula. Its name says
+            which kind was used.
+
+        Examples
+        --------
+        One more unit of income everywhere changes crime by the total impact:
+
+        >>> columbus = sl.datasets.load("columbus")
+        >>> w = sl.weights.contiguity(columbus).standardize()
+        >>> fit = sl.sar("crime ~ inc + hoval", columbus, w)
+        >>> richer = columbus.assign(inc=columbus["inc"] + 1)
+        >>> print((fit.predict(richer) - fit.predict()).mean().round(3))
+        -1.819
+        >>> fit.predict(kind="signal").name
+        'crime (trend and signal)'
         """
         check_choice("kind", kind, PREDICTIONS)
         design, signal = self.design, kind == "signal" and self.w is not None

@@ -13,7 +13,16 @@ from spatlearn.weights.matrix import Weights
 
 
 class FilterFit(Fit):
-    """An OLS fit with `eigenvectors` among its regressors. `steps` shows how they were chosen."""
+    """An OLS fit with Moran eigenvectors among its regressors.
+
+    Attributes
+    ----------
+    eigenvectors : DataFrame
+        Those that were chosen, with a row for each region.
+    steps : DataFrame
+        How they were chosen, from step 0, which has none. Each row has the `eigenvector` added and
+        `its_moran`, then the residuals' `moran`, `z` and `pvalue`, and the `rsquared`.
+    """
 
     eigenvectors: pd.DataFrame
     steps: pd.DataFrame
@@ -27,7 +36,31 @@ class FilterFit(Fit):
     def predict(
         self, data: pd.DataFrame | None = None, w: Weights | None = None, *, kind: str = "reduced"
     ) -> pd.Series:
-        """Predict y for new values of the regressors, in the regions that were fitted."""
+        """Predict y for new values of the regressors, in the regions that were fitted.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            The regressors for any of those regions, by id: by default, the table fitted. Each
+            region keeps its `spatial_filter`.
+        w : None
+            Refused, since the eigenvectors belong to the W that was fitted.
+        kind : {"reduced", "trend", "signal"}, default "reduced"
+            As for the other fits. Here all three are the same.
+
+        Returns
+        -------
+        Series
+            A prediction for each row.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> w = sl.weights.contiguity(columbus).standardize()
+        >>> fit = sl.eigenvector_filter("crime ~ inc", columbus, w, method="in_order")
+        >>> fit.predict(columbus.head(2).assign(inc=15)).round(1).to_dict()
+        {1: 27.9, 2: 26.8}
+        """
         y = super().predict(data, w, kind=kind)
         return y if data is None else y.rename(self.design.y_name)
 

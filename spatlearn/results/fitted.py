@@ -33,7 +33,18 @@ Facts = list[tuple[str, str]]
 
 
 class Fitted(Result):
-    """Coefficients and their uncertainty, under the names that statsmodels uses."""
+    """Coefficients and their uncertainty, under the names that statsmodels uses.
+
+    Attributes
+    ----------
+    method : str
+        The estimator. For the linear models it is "ols", "gls", "iv", "ml", "gmm", "gmm_het" or
+        "best_iv".
+    cov_type : str
+        The kind of standard errors: "classic", "hc0", "hc1" or "hc3"; "clustered", "conley" or
+        "driscoll-kraay" from `sl.cov`; "hac" from kernel weights; a panel's "cluster"; a spatial
+        probit's "simulated"; or a pairwise fit's "bootstrap".
+    """
 
     ALTERNATIVE = "sl.wald_test tests its coefficients, and sl.compare sets it beside other fits."
 
@@ -103,11 +114,35 @@ class Fitted(Result):
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values: Student's t after least squares or with clusters, else normal."""
+        """Two-sided p-values.
+
+        They come from Student's t after least squares, `sl.gls` and `sl.iv`, and with
+        `sl.cov.cluster` or `sl.cov.driscoll_kraay`. Otherwise they come from the normal
+        distribution.
+        """
         return two_sided(self.tvalues, self.student_df).rename("pvalue")
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return 1 - alpha confidence intervals, as the columns `lower` and `upper`."""
+        """Give a confidence interval for each coefficient.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One less the confidence level: 0.05 gives 95% intervals, and 0.1 gives 90%.
+
+        Returns
+        -------
+        DataFrame
+            A row for each coefficient, with `lower` and `upper`. They rest on the same distribution
+            as `pvalues`.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> fit = sl.ols("crime ~ inc + hoval", columbus)
+        >>> fit.conf_int().loc["inc"].round(2).to_dict()
+        {'lower': -2.27, 'upper': -0.92}
+        """
         check_level(alpha)
         margin = self.bse * critical_value(alpha, self.student_df)
         return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
@@ -134,10 +169,19 @@ class Fitted(Result):
 
     @property
     def first_stage(self) -> pd.DataFrame:
-        """The first-stage F of each instrumented regressor. Under 10 is weak.
+        """The first-stage F of each instrumented regressor, Wy among them. Under 10 is weak.
 
-        `F` has the fit's kind of covariance, and `classic_F` the classic one. `given` is the
-        smaller of the two for what the other instrumented regressors leave unexplained.
+        It is a table with a row for each. `F` has the fit's kind of covariance, and `classic_F` the
+        classic one. `given` is the smaller of the two for what the other instrumented regressors
+        leave unexplained. Only a fit with instruments has one.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> w = sl.weights.contiguity(columbus).standardize()
+        >>> fit = sl.sar("crime ~ inc + hoval", columbus, w, method="gmm")
+        >>> fit.first_stage["F"].round(1).to_dict()
+        {'W_crime': 21.0}
         """
         if not (found := self.estimate.strength):
             self.refuse("first stage", TWO_STAGES)
@@ -146,12 +190,55 @@ class Fitted(Result):
     def impacts(
         self, *, by: str = "term", at: At = None, draws: int | None = None, seed: Any = None
     ) -> pd.DataFrame:
-        """Give each regressor's `direct`, `indirect` and `total` impact, with `_se` and `_pvalue`.
+        """Give each regressor's direct, indirect and total impact (chapter 09).
 
-        `by="term"` moves each column of X alone. `by="variable"` moves a variable in every term
-        that holds it, and `at={"age": [30, 50]}` does so at those values. Standard errors come from
-        the delta method or, with `draws`, from that many simulated sets of coefficients (from
-        `seed` 0 unless given).
+        The total impact is the mean change in y when a regressor rises by 1 in every region. The
+        direct impact is the mean change in a region's y when it rises there alone, feedback
+        included. The indirect impact, or spillover, is the difference. In a logit or a probit these
+        are changes in the probability that y = 1.
+
+        Parameters
+        ----------
+        by : {"term", "variable"}, default "term"
+            What rises.
+
+            - "term" moves each column of X alone. It warns if that cannot happen, as with a
+              variable and its square.
+            - "variable" moves a variable in every term that holds it, and averages over the
+              regions. Choose it for squares, products and splines. A dummy or a factor is switched
+              from its base. A variable that enters only through one logarithm keeps that scale, and
+              a name such as "log(x)".
+        at : dict, optional
+            Values at which to hold some variables, in every region, as in `at={"age": [30, 50]}`.
+            It implies `by="variable"`. There is a row for every combination of the values, and the
+            index gains a level for each variable held.
+        draws : int, optional
+            Take the standard errors from this many simulated sets of coefficients, and not from the
+            delta method. The estimates stay the same. Draws with rho out of range are set aside.
+        seed : int or random generator, optional
+            Fixes those draws, and needs `draws`. It is 0 unless given.
+
+        Returns
+        -------
+        DataFrame
+            A row for each regressor, with `direct`, `indirect` and `total`, and for each an `_se`
+            and a `_pvalue`, as in `total_se`. Its `explain()` shows the working.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> w = sl.weights.contiguity(columbus).standardize()
+        >>> impacts = sl.sdm("crime ~ inc + hoval", columbus, w).impacts()
+        >>> impacts.loc["inc", ["direct", "indirect", "total"]].round(3).to_dict()
+        {'direct': -1.025, 'indirect': -1.496, 'total': -2.521}
+
+        With a square, the impact of income depends on income:
+
+        >>> fit = sl.sar("crime ~ inc + I(inc**2)", columbus, w)
+        >>> fit.impacts(by="variable")["total"].round(2).to_dict()
+        {'inc': -2.46}
+        >>> fit.impacts(at={"inc": [10, 20]})["total"].round(2).to_dict()
+        {('inc', 10): -2.25, ('inc', 20): -2.72}
         """
         return tables.impacts(self.impact_map(moves(self.design, by, at)), draws, seed)
 
@@ -164,26 +251,105 @@ class Fitted(Result):
         draws: int = 2000,
         seed: Any = 0,
     ) -> pd.DataFrame:
-        """Give 1 - alpha intervals for each impact, by the delta method and by simulation.
+        """Give confidence intervals for each impact, by the delta method and by simulation.
 
-        The first is symmetric. The second takes percentiles of the impacts of `draws` sets of
-        coefficients, so it shows the skew that an uncertain rho brings.
+        The first is symmetric. The second takes percentiles of the impacts of simulated
+        coefficients, so it shows the skew that an uncertain rho brings. Prefer it if they differ.
+
+        Parameters
+        ----------
+        by : {"term", "variable"}, default "term"
+            Whether to move each column of X alone, or a variable in every term that holds it, as in
+            `fit.impacts`.
+        at : dict, optional
+            Values at which to hold some variables, as in `at={"age": [30, 50]}`. It implies
+            `by="variable"`.
+        alpha : float, default 0.05
+            One less the confidence level: 0.05 gives 95% intervals.
+        draws : int, default 2000
+            How many sets of coefficients to simulate. More make the ends steadier.
+        seed : int or random generator, default 0
+            Fixes those draws.
+
+        Returns
+        -------
+        DataFrame
+            A row for each regressor, each value in `at`, and each of "direct", "indirect" and
+            "total". The columns are `estimate`, `delta_lower`, `delta_upper`, `simulated_lower` and
+            `simulated_upper`.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> w = sl.weights.contiguity(columbus).standardize()
+        >>> intervals = sl.sar("crime ~ inc + hoval", columbus, w).impact_intervals()
+        >>> total = intervals.loc["inc", "total"].round(1)
+        >>> total[["delta_lower", "delta_upper"]].tolist()
+        [-2.9, -0.8]
+        >>> total[["simulated_lower", "simulated_upper"]].tolist()
+        [-3.1, -0.9]
         """
         return tables.intervals(self.impact_map(moves(self.design, by, at)), alpha, draws, seed)
 
     def impacts_by_order(self, *, orders: int = 5, by: str = "term") -> pd.DataFrame:
         """Split each regressor's impacts by the number of steps taken, which is the power of W.
 
-        Rows run from 0 to `orders` and then "beyond", and sum to `impacts()`.
+        Order 0 is the effect at home, order 1 reaches the neighbours, and order 2 their neighbours,
+        the region itself among them. A logit or a probit cannot be split in this way.
+
+        Parameters
+        ----------
+        orders : int, default 5
+            The highest order to get a row of its own.
+        by : {"term", "variable"}, default "term"
+            Whether to move each column of X alone, or a variable in every term that holds it, as in
+            `fit.impacts`.
+
+        Returns
+        -------
+        DataFrame
+            The columns `direct`, `indirect` and `total`. Each regressor's rows run from 0 to
+            `orders` and then "beyond", and sum to `impacts()`.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> w = sl.weights.contiguity(columbus).standardize()
+        >>> fit = sl.sar("crime ~ inc + hoval", columbus, w)
+        >>> fit.impacts_by_order(orders=2).loc["inc"]["total"].round(2).to_dict()
+        {0: -1.05, 1: -0.44, 2: -0.19, 'beyond': -0.14}
         """
         return tables.by_order(self.impact_map(moves(self.design, by)), orders)
 
     def impacts_by_region(self, name: str, *, by: str = "term") -> pd.DataFrame:
-        """Give each region's share in the impacts of one regressor. The means are `impacts()`.
+        """Give each region's share in the impacts of one regressor, ready to be mapped.
 
-        `indirect_to` is what a region receives when the regressor rises by 1 in all the others.
-        `indirect_from` is what all the others receive when it rises by 1 there. `total_to` and
-        `total_from` add `direct` to each.
+        Parameters
+        ----------
+        name : str
+            The regressor, as a row of `impacts()` names it.
+        by : {"term", "variable"}, default "term"
+            Whether to move each column of X alone, or a variable in every term that holds it, as in
+            `fit.impacts`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each region. The means of the columns are `impacts()`.
+
+            - `direct` is the change in a region when the regressor rises by 1 there.
+            - `indirect_to` is what a region receives when it rises by 1 in all the others.
+            - `indirect_from` is what all the others receive when it rises by 1 there.
+            - `total_to` and `total_from` add `direct` to each.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> w = sl.weights.contiguity(columbus).standardize()
+        >>> fit = sl.sar("crime ~ inc + hoval", columbus, w)
+        >>> regions = fit.impacts_by_region("inc")
+        >>> regions["indirect_from"].agg(["min", "mean", "max"]).round(2).to_dict()
+        {'min': -1.62, 'mean': -0.72, 'max': -0.22}
         """
         return tables.by_region(self.impact_map(moves(self.design, by, names=[name])), self.regions)
 

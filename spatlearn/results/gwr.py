@@ -29,10 +29,44 @@ QUANTILES = {"min": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "max": 1}
 
 
 class GWRFit(Result):
-    """Local coefficients. `params`, `bse`, `tvalues` and `pvalues` have a row for each place.
+    """A geographically weighted regression: a set of coefficients for each place.
 
-    `bandwidth` or `k` is the one used, and `search` the score of each that was tried, if any.
-    `effective_parameters` is tr S. `condition_numbers` above 30 mark local collinearity.
+    Attributes
+    ----------
+    params : DataFrame
+        The local coefficients, with a row for each place and a column for each regressor.
+    bse : DataFrame
+        Their standard errors.
+    tvalues : DataFrame
+        Each coefficient over its standard error.
+    pvalues : DataFrame
+        Two-sided p-values from Student's t, with no allowance for the number of tests.
+    kernel : str
+        The kernel's name.
+    bandwidth : float or None
+        The fixed bandwidth that was used, or None if it was adaptive.
+    k : int or None
+        The number of neighbours in an adaptive bandwidth, or None if it was fixed.
+    search : Series or None
+        The score of each bandwidth or k that was tried, if there was a search. Lowest is best.
+    fittedvalues : Series
+        Each place's y as its own regression predicts it.
+    resid : Series
+        y less `fittedvalues`.
+    effective_parameters : float
+        The trace of the hat matrix S, which turns y into the fitted values.
+    df_resid : float
+        The residual degrees of freedom, n - 2 tr S + tr S'S.
+    sigma2 : float
+        The sum of squared residuals over `df_resid`.
+    rsquared : float
+        The share of the variation in y that is explained. A short bandwidth flatters it.
+    aicc : float
+        The corrected AIC, which charges for the effective parameters.
+    cv_score : float
+        The sum of squared errors when each place is predicted without its own y.
+    condition_numbers : Series
+        One for each place. Those above 30 mark local collinearity.
     """
 
     ALTERNATIVE = (
@@ -86,18 +120,83 @@ class GWRFit(Result):
     def adjusted_alpha(self, alpha: float = 0.05) -> float:
         """Give the level of each local test that allows, roughly, for their number.
 
-        It is alpha over the effective number of separate regressions, (2 tr S - tr S'S) / k.
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The chance that you accept of a false finding anywhere on one coefficient's map.
+
+        Returns
+        -------
+        float
+            Alpha over the effective number of separate regressions, which is 2 tr S - tr S'S over
+            the number of coefficients in each.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> fit = sl.gwr("crime ~ inc + hoval", columbus, kernel="bisquare", k=30)
+        >>> round(fit.adjusted_alpha(), 4)
+        0.0114
         """
         check_level(alpha)
         return alpha * min(self.params.shape[1] / (self.nobs - self.df_resid), 1)
 
     def significant(self, alpha: float = 0.05, *, adjust: bool = True) -> pd.DataFrame:
-        """Say where each coefficient differs from zero, allowing for the number of tests or not."""
+        """Say where each coefficient differs from zero.
+
+        That is no test of whether it differs from its value elsewhere.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The significance level.
+        adjust : bool, default True
+            Allow for making a test at every place, with `adjusted_alpha`. False tests each at
+            `alpha`, so that some pass by chance alone.
+
+        Returns
+        -------
+        DataFrame
+            True or False, in the shape of `params`.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> fit = sl.gwr("crime ~ inc + hoval", columbus, kernel="bisquare", k=30)
+        >>> print(fit.significant()["inc"].sum())
+        30
+        >>> print(fit.significant(adjust=False)["inc"].sum())
+        31
+        """
         check_level(alpha)
         return self.pvalues < (self.adjusted_alpha(alpha) if adjust else alpha)
 
     def predict(self, data: Any = None, w: None = None, *, kind: str = "reduced") -> pd.Series:
-        """Predict y at the places of another table, from a local regression around each."""
+        """Predict y at the places of another table, from a local regression around each.
+
+        Parameters
+        ----------
+        data : GeoDataFrame or DataFrame, optional
+            The regressors at the new places, which are located as the fitted ones were: by a
+            geometry, or by the same `coords`. Without it, the fitted values are returned.
+        w : None
+            Refused, since GWR has no W.
+        kind : {"reduced", "trend"}, default "reduced"
+            As for the other fits. Here the two are the same.
+
+        Returns
+        -------
+        Series
+            A prediction for each row.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> known, new = columbus.iloc[2:], columbus.iloc[:2]
+        >>> fit = sl.gwr("crime ~ inc + hoval", known, kernel="bisquare", k=30)
+        >>> fit.predict(new).round(1).to_dict()
+        {1: 12.0, 2: 32.7}
+        """
         if w is not None or kind not in ("reduced", "trend"):
             self.refuse("W to predict through", "Leave out w= and kind=.")
         if data is None:

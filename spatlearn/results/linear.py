@@ -19,8 +19,11 @@ from spatlearn.weights.matrix import Weights, aligned
 class Fit(CrossSection):
     """A fitted model, as `sl.ols` or `sl.sar` returns it, with the names that statsmodels uses.
 
-    `model` is its short name, such as "sar". `method` is "ols", "gls", "iv", "ml", "gmm",
-    "gmm_het" or "best_iv".
+    Start with `summary()`, `explain()` and `impacts()`. The numbers are in `params`, `bse`,
+    `pvalues` and `resid`, to which a spatial model adds `rho`, `lam` and `innovations`.
+
+    `model` is its short name, such as "sar". `method` is "ols", "gls", "iv", "ml", "gmm", "gmm_het"
+    or "best_iv". `cov_type` is the kind of standard errors, such as "classic".
     """
 
     @property

@@ -21,7 +21,11 @@ from spatlearn.weights.matrix import Weights
 
 
 class MessFit(CrossSection):
-    """A MESS fit. Under row-standardised W, `rho` or `lam` is the comparable 1 - exp(alpha)."""
+    """A MESS fit. Under row-standardised W, `rho` or `lam` is the comparable 1 - exp(alpha).
+
+    It has the impacts and predictions of a linear fit, with exp(alpha W) for I - rho W. So in the
+    lag model a regressor's effects matrix is beta exp(-alpha W).
+    """
 
     ALTERNATIVE = "Use sl.sar or sl.sem, which also fit maps of any size."
 

@@ -11,9 +11,15 @@ from spatlearn.weights.matrix import Weights
 
 
 class PairwiseFit(CrossSection):
-    """`pairs` is the first coding, and `by_coding` the estimates from each.
+    """A regression fitted to separate pairs of neighbours. Its predictions are X beta.
 
-    Their spread shows how much the coding matters. It is no standard error: they share one sample.
+    Attributes
+    ----------
+    pairs : DataFrame
+        The first coding: the ids `first` and `second` of each pair.
+    by_coding : DataFrame
+        The estimates from each coding. Their spread shows how much the coding matters. It is no
+        standard error, since they share one sample.
     """
 
     ALTERNATIVE = "It models pairs, and not the whole map. sl.sem does, at any size."

@@ -105,7 +105,34 @@ class PanelFit(Fitted):
     ) -> pd.Series:
         """Predict y with the estimated effects, for the same units in any periods.
 
-        "reduced" is the reduced form, and "trend" leaves out the multiplier (I - rho W)^-1.
+        Parameters
+        ----------
+        data : DataFrame, optional
+            A balanced long table of the regressors for all the units: by default, the one fitted. A
+            fit with time effects can predict only for periods that it has seen.
+        w : Weights, optional
+            A W for the same units in place of the fit's own. Standardise it as the first was.
+        kind : {"reduced", "trend"}, default "reduced"
+            "reduced" is the reduced form, and "trend" leaves out the multiplier (I - rho W)^-1.
+            They differ only in a model with Wy.
+
+        Returns
+        -------
+        Series
+            A prediction for each row, indexed by unit and period. Its name says which kind was
+            used.
+
+        Examples
+        --------
+        One more point of unemployment in every state, in the year after the last:
+
+        >>> states = sl.datasets.load("munnell")
+        >>> w = sl.datasets.weights("munnell").standardize()
+        >>> fit = sl.panel("log(gsp) ~ log(emp) + unemp", states, w, model="sar")
+        >>> later = states.query("year == 1986").assign(year=1987)
+        >>> worse = later.assign(unemp=later["unemp"] + 1)
+        >>> print((fit.predict(worse) - fit.predict(later)).mean().round(4))
+        -0.0025
         """
         check_choice("kind", kind, ["reduced", "trend"])
         if w is not None and self.w is None:

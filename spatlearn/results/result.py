@@ -30,7 +30,13 @@ class Refused:
 
 
 class Result(Summarised):
-    """A fitted model. `model` is its short name, such as "sar"."""
+    """A fitted model.
+
+    Attributes
+    ----------
+    model : str
+        The model's short name, such as "sar".
+    """
 
     ALTERNATIVE: ClassVar[str] = ""  # what to try, whatever was refused
     INSTEAD: ClassVar[dict[str, str]] = {}  # what to try in place of one operation
@@ -40,7 +46,7 @@ class Result(Summarised):
 
     @property
     def formula(self) -> str:
-        """The formula as it was given."""
+        """The formula as it was given, with any variable that `endog=` added to it."""
         return self.design.formula
 
     @property
