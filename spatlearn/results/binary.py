@@ -84,7 +84,9 @@ class BinaryFit(Fitted):
         """The sum of the logarithms of the probabilities of the regions' own outcomes."""
         return self._link.loglik(self.design.y, self._index(self.design.X, self.w))
 
-    def predict(self, data: pd.DataFrame | None = None, w: Weights | None = None) -> pd.Series:
+    def predict(
+        self, data: pd.DataFrame | None = None, w: Weights | None = None, *, kind: str = "reduced"
+    ) -> pd.Series:
         """Give the probability that y = 1.
 
         Parameters
@@ -94,6 +96,8 @@ class BinaryFit(Fitted):
             each region of W.
         w : Weights, optional
             For a spatial probit, a W in place of the fit's own. Standardise it as the first was.
+        kind : str, default "reduced"
+            Any other kind is refused: a probability comes from the reduced form.
 
         Returns
         -------
@@ -108,6 +112,10 @@ class BinaryFit(Fitted):
         [0.68, 0.22]
         """
         design = self.design
+        if kind != "reduced":
+            self.refuse(
+                f"prediction of kind={kind!r}", "It predicts probabilities: leave out kind=."
+            )
         if w is not None and self.w is None:
             raise InputError("This fit makes no use of W. Leave out w=.")
         ids, X = design.ids, design.X
