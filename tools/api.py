@@ -6,7 +6,8 @@ The rest of each page is written by hand. What lies between `<!-- call sl.sar --
 call      the signature and the whole docstring
 brief     the signature, the summary and the example, where the parameters are those of another call
 all       a heading and a `call` for every function of a module
-members   a class's Attributes, and those of its own members that tests/released.txt pins
+members   a class's Attributes, and those of its own members that tests/released.txt pins, but for
+          any that has a `call` of its own
 """
 
 import inspect
@@ -17,7 +18,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 import docstrings
-from pages import BOOK, fill, rewrite
+from pages import BOOK, REGION, fill, rewrite
 
 RELEASED = BOOK.parent / "tests" / "released.txt"
 ON_EVERY_RESULT = ("summary", "explain")  # book/library.md describes them once
@@ -37,6 +38,13 @@ def find(name: str) -> Any:
 def released() -> list[str]:
     """Give a line for each released name, with its arguments if it takes any."""
     return RELEASED.read_text(encoding="utf-8").splitlines()
+
+
+@cache
+def shown_alone() -> set[Any]:
+    """Find everything that has a `call` of its own on some page."""
+    text = "".join(page.read_text(encoding="utf-8") for page in pages())
+    return {find(name) for _, kind, name, _ in REGION.findall(text) if kind == "call"}
 
 
 def family(cls: type) -> set[str]:
@@ -82,7 +90,7 @@ def members(name: str) -> str:
     lines = [f"- `{item.name}`: {docstrings.inline(' '.join(item.desc))}" for item in attributes]
     for label, member in public.items():
         doc = docstrings.parse(member)
-        if label in ON_EVERY_RESULT:
+        if label in ON_EVERY_RESULT or member in shown_alone():
             continue
         if callable(member) and (doc["Parameters"] or doc["Returns"] or doc["Examples"]):
             entries.append(docstrings.entry(f"{cls.__name__}.{label}", member))
