@@ -58,7 +58,7 @@ class CrossSection(Fitted):
         w : Weights, optional
             A W in place of the fit's own, for other links or other regions. Standardise it as the
             first was. It is used as given, so for `sl.unilateral` it must hold only the links to
-            earlier regions, as `fit.w` does.
+            earlier regions, as `fit.w` does, and among the same regions.
         kind : {"reduced", "trend", "signal"}, default "reduced"
             What the prediction may use.
 

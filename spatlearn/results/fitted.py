@@ -129,7 +129,7 @@ class Fitted(Result):
         Parameters
         ----------
         alpha : float, default 0.05
-            One less the confidence level: 0.05 gives 95% intervals, and 0.1 gives 90%.
+            One minus the confidence level: 0.05 gives 95% intervals, and 0.1 gives 90%.
 
         Returns
         -------
@@ -256,7 +256,8 @@ class Fitted(Result):
         """Give confidence intervals for each impact, by the delta method and by simulation.
 
         The first is symmetric. The second takes percentiles of the impacts of simulated
-        coefficients, so it shows the skew that an uncertain rho brings. Prefer it if they differ.
+        coefficients, so it shows the skew that an uncertain rho brings. If they differ, prefer the
+        second.
 
         Parameters
         ----------
@@ -267,7 +268,7 @@ class Fitted(Result):
             Values at which to hold some variables, as in `at={"age": [30, 50]}`. It implies
             `by="variable"`.
         alpha : float, default 0.05
-            One less the confidence level: 0.05 gives 95% intervals.
+            One minus the confidence level: 0.05 gives 95% intervals.
         draws : int, default 2000
             How many sets of coefficients to simulate. More make the ends steadier.
         seed : int or random generator, default 0
