@@ -84,7 +84,7 @@ def impact_curve(
             shift = 0.12 * (i - (len(kinds) - 1) / 2)
             ax.errorbar(np.add(x, shift), y, margin, fmt="osD"[j], color=colour, label=one)
     if is_curve:  # a rug shows where the data are
-        rug = np.unique(np.quantile(observed, np.linspace(0, 1, min(len(observed), 200))))
+        rug = observed.groupby(pd.cut(observed.to_numpy(float), 500, labels=False)).min()
         ax.plot(rug, 0 * rug + 0.02, "|", color=GREY, ms=7, transform=ax.get_xaxis_transform())
     else:
         ax.set_xticks(x, [literal(value) for value in values])
@@ -93,7 +93,7 @@ def impact_curve(
     if len(kinds) > 1:
         ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     what = f"{kinds[0]} impact" if len(kinds) == 1 else "impact"
-    ax.set(xlabel=literal(against), ylabel=f"{what} of {literal(name)}, with 95% interval")
+    ax.set(xlabel=literal(against), ylabel=f"{what} of {literal(name)},\nwith 95% interval")
     return ax
 
 
