@@ -21,6 +21,7 @@ from spatlearn.core.hypothesis import TestResult
 from spatlearn.course.session import lab
 from spatlearn.data.joining import join
 from spatlearn.data.published import published
+from spatlearn.data.reshaping import to_panel
 from spatlearn.data.simulation import simulate
 from spatlearn.data.tables import read_table
 from spatlearn.diagnostics.checkup import check
@@ -102,6 +103,7 @@ __all__ = [
     "sensitivity",
     "simulate",
     "slx",
+    "to_panel",
     "unilateral",
     "wald_test",
     "weights",

@@ -8,13 +8,16 @@ import unicodedata
 import warnings
 import zipfile
 from collections import Counter
+from collections.abc import Iterable
+from importlib import import_module
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, BinaryIO
 
 from spatlearn.core.errors import InputError, listing, suggest
 from spatlearn.core.text import MOST_BYTES
 
 MOST_CELLS = 50_000_000
+DECIMAL_COMMAS = re.compile(r"[^,;\t]*(?:[;\t][^,;\t]*(?:(?<=\d),\d[^,;\t]*)?)+")
 Row = tuple[int, list[Any]]  # its line number, and its cells: text, or a workbook's numbers
 
 
@@ -34,7 +37,10 @@ def csv_rows(text: str, name: str, separator: str | None = None) -> tuple[list[R
         return [(reader.line_num, list(map(tidy, row))) for row in itertools.islice(reader, most)]
 
     def evenness(separator: str) -> int:
-        lengths = Counter(len(row) for _, row in split(separator, 500) if len(row) > 1)
+        rows = [row for _, row in split(separator, 500) if len(row) > 1]
+        if separator == ",":  # in "Alwick;5,2" the comma is a decimal mark
+            rows = [row for row in rows if not DECIMAL_COMMAS.fullmatch(",".join(row))]
+        lengths = Counter(map(len, rows))
         return max(lengths.values(), default=0)
 
     if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
@@ -73,23 +79,36 @@ def check_archive(path: Path) -> list[str]:
     return [entry.filename for entry in entries if "__MACOSX" not in entry.filename]
 
 
+def reader(module: str, path: Path) -> Any:
+    """Import a library that only some kinds of file need, or say how to get it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        package = module.partition(".")[0].replace("_", "-")
+        raise InputError(
+            f"Reading {path.name} needs {package}, which the extra spatlearn[formats] brings. "
+            f"Install it with: pip install {package}"
+        ) from None
+
+
+def is_workbook(path: Path) -> bool:
+    """Say whether a file begins as a workbook does, old or new."""
+    with open(path, "rb") as file:
+        return file.read(4) in (b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
+
+
 def workbook_rows(path: Path, sheet: str | None = None) -> list[Row]:
     """Give the rows of the sheet named, or of the only one with content."""
-    import openpyxl
-
-    check_archive(path)
+    if path.suffix.lower() != ".xls" or zipfile.is_zipfile(path):
+        check_archive(path)
+    read = _other_sheets if path.suffix.lower() in (".xls", ".ods") else _xlsx_sheets
     try:
         with open(path, "rb") as file, warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            if sheet is not None and sheet not in book.sheetnames:
-                raise InputError(
-                    f"{path.name} has no sheet {sheet!r}. {suggest(sheet, book.sheetnames)}"
-                )
-            found = {one.title: _rows(one) for one in book.worksheets if sheet in (None, one.title)}
+            found = read(file, path, sheet)
     except InputError:
         raise
-    except Exception as error:  # openpyxl has no one error for a damaged file
-        raise InputError(f"Cannot read {path} as a workbook: {error}") from None
+    except Exception as error:  # neither library has one error for a damaged file
+        raise InputError(f"Cannot read {path} as a workbook: {error}. Save it again.") from None
     found = {title: rows for title, rows in found.items() if any(cells for _, cells in rows)}
     if len(found) > 1:
         raise InputError(
@@ -99,25 +118,56 @@ def workbook_rows(path: Path, sheet: str | None = None) -> list[Row]:
     return next(iter(found.values()), [])
 
 
-def _rows(sheet: Any) -> list[Row]:
-    sheet.reset_dimensions()  # some programs claim a million empty rows
+def _chosen(titles: list[str], path: Path, sheet: str | None) -> list[str]:
+    if sheet is not None and sheet not in titles:
+        raise InputError(f"{path.name} has no sheet {sheet!r}. {suggest(sheet, titles)}")
+    return [title for title in titles if sheet in (None, title)]
+
+
+def _xlsx_sheets(file: BinaryIO, path: Path, sheet: str | None) -> dict[str, list[Row]]:
+    import openpyxl
+
+    book, found = openpyxl.load_workbook(file, read_only=True, data_only=True), {}
+    for title in _chosen([one.title for one in book.worksheets], path, sheet):
+        book[title].reset_dimensions()  # some programs claim a million empty rows
+        found[title] = _rows(
+            [_value(cell.value, cell.number_format) for cell in row]
+            for row in book[title].iter_rows()
+        )
+    return found
+
+
+def _other_sheets(file: BinaryIO, path: Path, sheet: str | None) -> dict[str, list[Row]]:
+    def value(cell: Any) -> Any:  # these formats store 7 as 7.0
+        is_whole = isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53
+        return _value(int(cell) if is_whole else cell)
+
+    book = reader("python_calamine", path).CalamineWorkbook.from_filelike(file)
+    return {
+        title: _rows(
+            list(map(value, row))
+            for row in book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        )
+        for title in _chosen(book.sheet_names, path, sheet)
+    }
+
+
+def _rows(sheet: Iterable[list[Any]]) -> list[Row]:
     rows, size = [], 0
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        if (size := size + len(row) + 1) > MOST_CELLS:
+    for number, cells in enumerate(sheet, 1):
+        if (size := size + len(cells) + 1) > MOST_CELLS:
             raise InputError(
                 f"The sheet has over {MOST_CELLS:,} cells. Save it as CSV, or in part."
             )
-        cells = [_value(cell) for cell in row]
         while cells and cells[-1] == "":
             cells.pop()
         rows.append((number, cells))
     return rows
 
 
-def _value(cell: Any) -> Any:
-    value = cell.value
-    if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))  # a code, shown with its leading zeros
+def _value(value: Any, shown_as: str | None = None) -> Any:
+    if isinstance(value, int) and re.fullmatch("00+", shown_as or ""):
+        return str(value).zfill(len(shown_as or ""))  # a code, shown with its leading zeros
     if isinstance(value, int | float) and not isinstance(value, bool):
         return value
     return "" if value is None else tidy(str(value)).removesuffix(" 00:00:00")

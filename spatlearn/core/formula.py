@@ -10,14 +10,45 @@ import pandas as pd
 from formulaic.errors import DataMismatchWarning, FormulaicError
 
 from spatlearn.core.dialects import EXAMPLE, translate
-from spatlearn.core.errors import InputError, count, listing, suggest
+from spatlearn.core.errors import InputError, count, listing, suggest, warn
 from spatlearn.core.expressions import FUNCTIONS
 
+LIKE_A_NUMBER = re.compile(r"\s*[-+−$€£<>]?\.?\d[\d.,\s']*(e[-+]\d+|[^\d\s]{1,3})?\s*")
 FITTED_ON = "the fitted table"  # kept with the terms, if one of them may look at a whole column
 
 
 def parse(formula: str, data: pd.DataFrame) -> Any:
     """Read a formula of the form "y ~ x1 + x2", about this table."""
+    parsed = _read(formula, data)
+    if doubts := numbers_as_categories(parsed.rhs, data):
+        warn(" ".join(doubts))
+    return parsed
+
+
+def numbers_as_categories(right: Any, data: pd.DataFrame) -> list[str]:
+    """Describe each text column that looks like numbers, and that the terms use without C()."""
+    table, doubts = _named_by_text(data), []
+    plain = (f.expr for term in right for f in term.factors if f.eval_method.value == "lookup")
+    for name in dict.fromkeys(plain):
+        if name not in table or table[name].dtype.kind != "O":
+            continue
+        levels = table[name].dropna().unique().tolist()
+        if table[name].dtype.name == "category" and not any(isinstance(v, str) for v in levels):
+            continue  # numbers that were made categories on purpose
+        like = [level for level in levels if LIKE_A_NUMBER.fullmatch(str(level))]
+        if len(like) > max(len(levels) / 2, 1):
+            fix = f"read the file with numeric=[{name!r}]"
+            if pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna().all():
+                fix = f"use data[{name!r}] = data[{name!r}].astype(float)"
+            doubts.append(
+                f"{name!r} holds text that looks like numbers ({listing(like, 3)}), so each of its "
+                f"{len(levels):,} values is a category with a dummy of its own. For numbers, {fix}. "
+                f"For categories, write C({name if name.isidentifier() else f'`{name}`'})."
+            )
+    return doubts
+
+
+def _read(formula: str, data: pd.DataFrame) -> Any:
     if not isinstance(formula, str):
         raise InputError(f"The formula comes first, as text. {EXAMPLE}")
     try:
@@ -45,7 +76,7 @@ def terms(argument: str, names: Any, data: pd.DataFrame) -> list[str]:
 
 def right_side(written: list[str], data: pd.DataFrame) -> Any:
     """Read terms that have no response."""
-    return parse(f"`{data.columns[0]}` ~ {' + '.join(written)}", data).rhs
+    return _read(f"`{data.columns[0]}` ~ {' + '.join(written)}", data).rhs
 
 
 def columns_in(term: Any, data: pd.DataFrame) -> frozenset[str]:

@@ -5,6 +5,7 @@ import gzip
 import re
 import unicodedata
 import zlib
+from collections.abc import Callable
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -30,11 +31,24 @@ OTHER_SCRIPTS = [
     "cp949",
     "cp950",
 ]
+# For each encoding, its older core and the first bytes of the common letters there. Korean comes
+# first, since its bytes are also Chinese, whereas half of the Chinese ones are not Korean.
+COMMON_LETTERS = {
+    "cp949": ("euc_kr", 0xB0, 0xC8),
+    "gb18030": ("gb2312", 0xB0, 0xF7),
+    "cp932": ("shift_jis", 0x81, 0x9F),
+    "cp950": ("big5", 0xA4, 0xC6),
+}
 FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """Decode a file, gzipped or not: by its byte-order mark, as UTF-8, or by a guess, announced."""
+def read_text(
+    path: Path, encoding: str | None = None, *, on_guess: Callable[[str], None] | None = None
+) -> str:
+    """Decode a file, gzipped or not: by its byte-order mark, as UTF-8, or by a guess.
+
+    A guess is announced by a warning, or else handed to `on_guess`.
+    """
     try:
         with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:  # type: ignore[operator]
             size = sum(
@@ -50,7 +64,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {reason}. Check the name and folder.") from None
     encoding = encoding or next((name for mark, name in MARKS if raw.startswith(mark)), None)
-    guess = None if encoding else _guess(raw, path.name)
+    guess = None if encoding else guess_encoding(raw, path.name)
     try:
         text = raw.decode(encoding or guess or "utf-8", "replace" if guess == WESTERN else "strict")
     except (UnicodeError, LookupError):
@@ -59,7 +73,9 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         ) from None
     if "\0" in text:
         raise InputError(f"{path.name} is not a text file. Save it as CSV, in UTF-8.")
-    if guess:
+    if guess and on_guess:
+        on_guess(guess)
+    elif guess:
         warn(
             f"{path.name} is not UTF-8, so it was read as {guess}. If accented letters look "
             "wrong, name the true encoding with encoding=."
@@ -67,7 +83,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
-def _guess(raw: bytes, name: str) -> str | None:
+def guess_encoding(raw: bytes, name: str) -> str | None:
     """Name the encoding of a file that is not UTF-8."""
     even, odd = raw[:2000:2].count(0), raw[1:2000:2].count(0)
     if abs(even - odd) > min(len(raw), 2000) / 4:
@@ -79,6 +95,8 @@ def _guess(raw: bytes, name: str) -> str | None:
         line, text = raw.count(b"\n", 0, error.start) + 1, raw.decode(errors="replace")
     if len(re.findall("[^\0-\x7f\ufffd]", text)) > 3 * text.count("\ufffd"):
         raise InputError(f"{name} is UTF-8 but for a damaged character on line {line}. Retype it.")
+    if east_asian := _two_bytes_each(raw):
+        return east_asian
     # Detectors misread short Western files. There, accented letters stand alone among plain ones;
     # only long runs of them are strong evidence of another script.
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", raw[:200_000])]
@@ -89,6 +107,26 @@ def _guess(raw: bytes, name: str) -> str | None:
         if best := from_bytes(words, cp_isolation=OTHER_SCRIPTS).best():
             return best.encoding
     return WESTERN
+
+
+def _two_bytes_each(raw: bytes) -> str | None:
+    """Recognise Korean, Chinese or Japanese, of which a list of places is too little for detectors.
+
+    In the right encoding nearly every letter is a common one, and stands beside another.
+    """
+    for encoding, (narrow, first, last) in COMMON_LETTERS.items():
+        try:
+            words = set(re.findall(r"[^\0-\x7f]+", raw.decode(encoding)[:200_000]))
+        except UnicodeDecodeError:
+            continue
+        letters = [letter for word in words for letter in word if letter.isalpha()]
+        codes = [
+            c.encode(narrow, "ignore") for word in words if word[1:] for c in word if c.isalpha()
+        ]
+        common = sum(len(code) == 2 and first <= code[0] <= last for code in codes)
+        if len(words) > 3 and len(set(letters)) > 7 and common >= 0.95 * len(letters):
+            return encoding
+    return None
 
 
 def protect_cell(text: str) -> str:

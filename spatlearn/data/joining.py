@@ -3,7 +3,8 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Hashable, Mapping
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,11 @@ from spatlearn.core.errors import InputError, check_choice, count, listing, warn
 
 LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "ħ": "h", "æ": "ae", "œ": "oe"})
 MOST_SHOWN = 12
+PARTS = {
+    "have a name after the code": r"[\s:].*",
+    "have a code before the name": r"^\S*\d\S*[\s:-]+",
+    "have more after the name": r"\s*[,(\[].*",
+}
 
 
 def folded(key: Any) -> Hashable:
@@ -37,11 +43,37 @@ def join(
 ) -> Any:
     """Give the map, in its own order and with its own index, with the table's columns added.
 
-    Rows are matched by the table's column `on` and the map's `map_on`. Left out, either is the
-    index, except that `map_on` is `on` where the map has that column. `rename` turns the table's
-    spellings into the map's. Anything unmatched is an error, unless `unmatched` is "drop", or
-    "keep" to keep the map's regions with missing values. `repeats` allows several rows to a
-    region, as in a panel.
+    Parameters
+    ----------
+    table : DataFrame
+        The values.
+    shapes : GeoDataFrame
+        The map.
+    on : str, optional
+        The table's column to match by. Left out, it is the index.
+    map_on : str, optional
+        The map's column to match by. Left out, it is `on` if the map has that column, and else
+        the index.
+    rename : dict, optional
+        Turns the table's spellings into the map's.
+    unmatched : {"raise", "drop", "keep"}, default "raise"
+        What to do with a region that only one of the two has. "keep" keeps the map's, with
+        missing values.
+    repeats : bool, default False
+        Allow several rows to a region, as in a panel.
+
+    Returns
+    -------
+    GeoDataFrame
+        The map's rows, with the columns of both.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> shapes = sl.datasets.grid(1, 2).assign(name=["São Paulo", "Paraná"])
+    >>> table = pd.DataFrame({"name": ["PARANA", "Sao Paulo"], "rate": [4.1, 5.2]})
+    >>> sl.join(table, shapes, on="name")["rate"].tolist()
+    [5.2, 4.1]
     """
     check_choice("unmatched", unmatched, ["raise", "drop", "keep"])
     for one in table, shapes:
@@ -69,6 +101,8 @@ def join(
     if (found < 0).any() or len(bare):
         report = _report(keys[found < 0], theirs[bare])
         if unmatched == "raise" or (found < 0).all():
+            if advice := _one_cause(table, shapes, on, map_on, keys[found < 0], theirs[bare]):
+                raise InputError(f"{_report(keys[found < 0], theirs[bare], 3)}\n{advice}")
             raise InputError(
                 f"{report}\nWhere two are the same place, say so with rename={{table's: map's}}. "
                 "For the rest, pass unmatched='drop' or 'keep'."
@@ -131,16 +165,70 @@ def _match(keys: pd.Index, among: pd.Index) -> np.ndarray:
     return found
 
 
-def _report(extra: pd.Index, bare: pd.Index) -> str:
+def _one_cause(
+    table: pd.DataFrame,
+    shapes: Any,
+    on: str | None,
+    map_on: str | None,
+    extra: pd.Index,
+    bare: pd.Index,
+) -> str | None:
+    """Where most regions fail to match, look for one step that would match most of them."""
+    ours, theirs = _keys(table, on, "table").unique(), _keys(shapes, map_on, "map")
+    size = min(len(ours), len(theirs))
+    if min(len(extra), len(bare)) <= size / 2:
+        return None
+    fixes: dict[str, int] = {}
+    for side, data, name, keys, others, option in (
+        ("table", table, on, ours, theirs, "on"),
+        ("map", shapes, map_on, theirs, ours, "map_on"),
+    ):
+        wanted, variable = set(map(folded, others)), "table" if side == "table" else "shapes"
+        place = f"{variable}[{name!r}]" if name in data else f"{variable}.index"
+        for what, step, trimmed in _trimmings(keys, wanted):
+            advice = f"The {side}'s keys {what}. Take it off with {place} = {place}.str.{step}"
+            fixes[advice] = len(wanted.intersection(map(folded, trimmed)))
+        for column, values in data.items():
+            # Whole numbers from 0 or 1 would match any numbering of the rows.
+            if values.dtype.kind in "Oiu" and values.dtype.name != "geometry":
+                found = set(map(folded, values.dropna().astype(str).unique()))
+                if not found & {0, 1} or values.astype(str).str.startswith("0").sum() > 1:
+                    advice = (
+                        f"The {side}'s column {column!r} fits better. Pass {option}={column!r}."
+                    )
+                    fixes[advice] = len(wanted & found)
+    best = max(fixes, key=fixes.__getitem__, default=None)
+    return best if best and fixes[best] > max(size / 2, 1) else None
+
+
+def _trimmings(keys: pd.Index, wanted: set[Hashable]) -> Iterator[tuple[str, str, pd.Index]]:
+    """Give ways to shorten the keys: what is in the way, the step that removes it, the result."""
+    if not all(isinstance(key, str) for key in keys):
+        return
+    keys = keys.astype(str)
+    cuts = [(key[:i], key[i:]) for key in keys[:: len(keys) // 200 + 1] for i in range(1, len(key))]
+    for prefix, _ in Counter(a for a, b in cuts if folded(b) in wanted).most_common(1):
+        step = f"removeprefix({prefix!r})"
+        yield f"share the prefix {prefix!r}", step, keys.str.removeprefix(prefix)
+    for suffix, _ in Counter(b for a, b in cuts if folded(a) in wanted).most_common(1):
+        step = f"removesuffix({suffix!r})"
+        yield f"share the ending {suffix!r}", step, keys.str.removesuffix(suffix)
+    for what, pattern in PARTS.items():
+        step = f"replace(r'{pattern}', '', regex=True)"
+        yield what, step, keys.str.replace(pattern, "", regex=True)
+
+
+def _report(extra: pd.Index, bare: pd.Index, most: int = MOST_SHOWN) -> str:
     lines = ["The table and the map do not hold the same regions."]
     for side, keys, others in ("table", extra, bare), ("map", bare, extra):
         if len(keys):
             lines.append(f"Only in the {side} ({count(len(keys), 'region')}):")
         spellings = {str(folded(other)): other for other in others[:20_000]}
-        for key in keys[:MOST_SHOWN]:
+        for key in keys[:most]:
             close = difflib.get_close_matches(str(folded(key)), spellings, 2, 0.55)
             close = close or [s for s in spellings if len(s) > 3 and s in str(folded(key))][:2]
             nearest = f"  (nearest: {listing(spellings[one] for one in close)})" * bool(close)
             lines.append(f"  {listing([key])}{nearest}")
-        lines += [f"  and {len(keys) - MOST_SHOWN:,} more"] * (len(keys) > MOST_SHOWN)
+        if len(keys) > most:
+            lines.append(f"  and {len(keys) - most:,} more")
     return "\n".join(lines)

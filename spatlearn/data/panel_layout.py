@@ -9,6 +9,7 @@ from scipy import sparse
 from spatlearn.core import labels
 from spatlearn.core.arrays import Array, Positions
 from spatlearn.core.errors import InputError, count, listing
+from spatlearn.data.periods import period_columns
 from spatlearn.weights.matrix import Weights, aligned, check_linked
 
 
@@ -46,6 +47,7 @@ def arrange(data: pd.DataFrame, unit: str, time: str) -> Layout:
     labels.check_table(data)
     if unit == time:
         raise InputError(f"unit= and time= both name {unit!r}. They must be different columns.")
+    _refuse_wide(data, unit, time)
     rows = pd.MultiIndex.from_arrays([_key(data, "unit", unit), _key(data, "time", time)])
     units, periods = (labels.as_index(rows.get_level_values(i).unique().tolist()) for i in (0, 1))
     units, periods = (ids[labels.id_order(ids)] for ids in (units, periods))
@@ -67,6 +69,19 @@ def arrange(data: pd.DataFrame, unit: str, time: str) -> Layout:
             "the gaps, or leave out those units (with w.subset) or those periods."
         )
     return Layout(units.rename(unit), periods.rename(time), rows, places)
+
+
+def _refuse_wide(data: pd.DataFrame, unit: str, time: str) -> None:
+    names, across = [*data.columns, *data.index.names], period_columns(data.columns)
+    if time not in names and len(across) > 1:
+        options = f"unit={unit!r}, " if unit in names else ""
+        options += f"time={time!r}" + ("" if any(s for s, _ in across.values()) else ", name='y'")
+        raise InputError(
+            f"The table has no column {time!r}: its periods run across the columns "
+            f"{listing(across, 3)}. Give it a row for each unit and period with "
+            f"data = sl.to_panel(data, {options}). For several variables, pass a table for each, "
+            "as in {'y': ..., 'x': ...}."
+        )
 
 
 def _key(data: pd.DataFrame, argument: str, name: str) -> pd.Index:

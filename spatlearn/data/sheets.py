@@ -1,126 +1,215 @@
 """Find the table among the rows of a spreadsheet: under its titles, and above its notes."""
 
 import re
-from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
 
 from spatlearn.core.cells import Row
-from spatlearn.core.errors import InputError, listing, suggest, warn
-from spatlearn.data.numbers import Column
+from spatlearn.core.errors import InputError, listing
+from spatlearn.data import headings
+from spatlearn.data.headings import Body, at, filled, is_setting
+from spatlearn.data.marks import kind
+from spatlearn.data.numbers import Column, typed
+from spatlearn.data.periods import is_period
+from spatlearn.data.reading import Reading, span
 
 NOTE = re.compile(
-    r"(sources?|notes?|quelle|fuente|fonte)\b|[*©#†]|\(?\d\)|\w[\w ]*:|: ", re.IGNORECASE
+    r"(sources?|not[ae]s?|quelle|fuente|fonte)\b|[*©#†※]|\(?\d\)|\w[\w ]*[:：]|: ", re.IGNORECASE
 )
-TOTAL = re.compile(r"(grand )?total|sum|all regions|insgesamt|gesamt|totale", re.IGNORECASE)
+RULE = re.compile(r"[-_=─━+ ]{4,}")
+TOTAL = re.compile(
+    r"(grand |column )?total( \w+)?|sum|all regions|insgesamt|gesamt|totale|totaal|ensemble|i alt"
+    r"|итого|всего|合[计計]|总计|総数|全国|합계|전국",
+    re.IGNORECASE,
+)
 
 
-def _filled(cells: list[Any]) -> list[int]:
-    return [j for j, cell in enumerate(cells) if cell != ""]
+def table(rows: list[Row], how: Reading, separator: str) -> pd.DataFrame:
+    """Turn rows of cells into typed columns. `attrs["skipped"]` keeps the titles and notes."""
+    skip = set(how.skip)
+    rows = [
+        (line, cells) for line, cells in rows if line not in skip and any(c != "" for c in cells)
+    ]
+    if not rows:
+        raise InputError(f"{how.name} is empty. Export it again.")
+    head, data, body = _parts(rows, how, separator)
+    line = head[-1][0]
+    if not data:
+        raise InputError(
+            f"{how.name} has a header on line {line} but no rows. Check it, or header=."
+        )
+    used = {j for _, cells in data for j in filled(cells)}
+    used = used.union(*(filled(cells) for _, cells in head))
+    if separator:
+        _check_lengths(head, data, max(used), how, separator)
+    places = sorted(used)
+    names, labels = headings.names([cells for _, cells in head], places, body, how)
+    names = [name or f"column {j + 1}" for j, name in zip(places, names, strict=True)]
+    described = {name: label for name, label in zip(names, labels, strict=True) if label}
+    _remark_on_ends(head, data, dict(zip(places, names, strict=True)), body, how)
+    columns = _split_key(
+        [
+            (name, [at(cells, j) for _, cells in data])
+            for j, name in zip(places, names, strict=True)
+        ],
+        how,
+    )
+    index = pd.Index([name for name, _ in columns])
+    if not index.is_unique:
+        raise InputError(
+            f"{how.name}, line {line}: the header repeats {listing(index[index.duplicated()])}. "
+            "Give each column its own name or, if the header is another line or several, say so "
+            "with header=."
+        )
+    how.check_columns(index)
+    lines = [number for number, _ in data]
+    found = typed([Column(name, cells, lines, how) for name, cells in columns], how, separator)
+    taken = {*lines, *(number for number, _ in head)}
+    found.attrs["skipped"] = {number: _text(cells) for number, cells in rows if number not in taken}
+    if len(head) > 1:
+        found.attrs["labels"] = described
+    return found
 
 
-def _header(rows: list[Row], name: str, header: int | None) -> int:
-    if header is not None:
-        if header not in (lines := [line for line, _ in rows]):
-            raise InputError(f"{name} has nothing on line {header!r}. Lines count from 1.")
-        return lines.index(header)
-    sizes = pd.Series([len(_filled(cells)) for _, cells in rows[:200]])
-    width = sizes[sizes > 1].mode().max() if sizes.max() > 1 else 1
-    # The first row that is about as full as the body. R and pandas leave its first cell blank.
-    for i, (_, cells) in enumerate(rows):
-        if sizes[i] + (cells[0] == "" and sizes[i] > 0) > 0.7 * width and (
-            sizes[i] > 1 or len(cells) > 1 or width == 1
-        ):
-            return i
-    return 0
+def _text(cells: list[Any]) -> str:
+    return " ".join(str(cells[j]) for j in filled(cells))
 
 
-def _notes(body: list[Row], width: int, name: str) -> int:
-    """Count the rows at the end that are notes: one cell each, where the table has several."""
+def _is_rule(cells: list[Any]) -> bool:
+    return all(RULE.fullmatch(str(cell)) for cell in cells if cell != "")
+
+
+def _parts(rows: list[Row], how: Reading, separator: str) -> tuple[list[Row], list[Row], Body]:
+    """Give the header, the rows of data and their shape, and remark on the rest."""
+    rules = [line for line, cells in rows if _is_rule(cells)]
+    rows = [row for row in rows if row[0] not in rules] or rows
+    body = Body.of(rows)
+    places, start = headings.find(rows, body, how)
+    head, data = [rows[i] for i in places], rows[start:]
+    titles = [row for row in rows[:start] if row not in head]
+    width = len({j for _, cells in head for j in filled(cells)} | {*body.keys})
+    end, is_plain = _notes(data, width, body, separator)
+    data, notes = data[:end], data[end:]
+    heads = [cells for _, cells in head]
+    again = [line for line, cells in data if cells in heads and not body.has_numbers(cells)]
+    again += [line for line, cells in data if cells in heads and any(map(is_period, cells))]
+    left_out = []
+    if not how.header and any(len(filled(cells)) > 0.7 * width for _, cells in titles):
+        left_out.append(f"the titles on {span(line for line, _ in titles)}")
+    if rules:
+        left_out.append(f"the rule on line {listing(rules)}")
+    if again:
+        left_out.append(f"the header repeated on line {listing(sorted(set(again)))}")
+    if notes and (left_out or not is_plain):
+        opening = re.sub(r"(?s)(.{40}).+", r"\1…", _text(notes[0][1]))
+        left_out.append(f"the notes on {span(line for line, _ in notes)} ({opening!r})")
+    if left_out:
+        how.remarks.append(f"left out {' and '.join(left_out)}. See .attrs['skipped'].")
+    return head, [row for row in data if row[0] not in again], body
+
+
+def _notes(rows: list[Row], width: int, body: Body, separator: str) -> tuple[int, bool]:
+    """Find where the notes under the table begin, and say whether they are plainly notes."""
 
     def is_short(cells: list[Any]) -> bool:
         """A note that is not in quotes is split at its own commas."""
-        split = len(cells) != width and NOTE.match(str(cells[0]))
-        return len(_filled(cells)) == 1 or bool(split)
+        split = len(cells) != width and NOTE.match(str(cells[0])) and not is_region(cells)
+        return len(filled(cells)) == 1 or bool(split)
 
-    start = len(body)
-    while start and width > 1 and is_short(body[start - 1][1]):
+    def is_region(cells: list[Any]) -> bool:
+        if not body.values:
+            return len(filled(cells)) > 1 and (len(cells) == width or not NOTE.match(str(cells[0])))
+        shown = [kind(at(cells, j)) for j in body.values]
+        cut = bool(separator) and len(cells) <= body.values[-1]
+        if is_setting(cells) or (NOTE.match(str(cells[0])) and (cut or "text" in shown)):
+            return False
+        return "number" in shown or ("gap" in shown and "text" not in shown)
+
+    start = len(rows)
+    while start > 1 and width > 1 and not is_region(rows[start - 1][1]):
         start -= 1
-    for i in range(start, len(body)):
-        line, cells = body[i]
-        text = str(cells[_filled(cells)[0]])
-        if i and (line > body[i - 1][0] + 1 or NOTE.match(text)) and not text.isdigit():
-            return len(body) - i
-        if i and len(text.split()) > 5:
-            warn(f"{name}, line {line} onwards was taken for notes and left out: {text[:60]!r}.")
-            return len(body) - i
-    return 0
+    for i in range(start, len(rows)):
+        line, cells = rows[i]
+        text = str(cells[filled(cells)[0]])
+        apart, marked = line > rows[i - 1][0] + 1, bool(NOTE.match(text))
+        rest = [cells for _, cells in rows[i:]]
+        if all(map(is_short, rest)) and (apart or marked) and not text.isdigit():
+            return i, True
+        # Rows as full as the table's are regions, even with words in place of their numbers.
+        is_narrow = all(len(filled(one)) < max(width, 3) for one in rest)
+        cut = bool(separator) and len(cells) < width
+        if is_short(cells) and not text.isdigit():
+            if marked or (is_narrow and (apart or len(text.split()) > 5)):
+                return i, False
+            if cut and (apart or (len(rest) > 1 and is_narrow) or len(text.split()) > 2):
+                return i, False
+        elif is_setting(cells) or ((apart or cut) and marked) or (apart and cut and is_narrow):
+            return i, False
+    return len(rows), True
 
 
-def table(
-    rows: list[Row],
-    name: str,
-    *,
-    separator: str,
-    header: int | None,
-    skip: Collection[int],
-    decimal: str | None,
-    missing: Collection[str],
-    text: Collection[str],
-    id: str | None,
-) -> pd.DataFrame:
-    """Turn rows of cells into typed columns. `attrs["skipped"]` keeps the titles and notes."""
-    rows = [(line, cells) for line, cells in rows if _filled(cells) and line not in skip]
-    if not rows:
-        raise InputError(f"{name} is empty. Export it again.")
-    top = _header(rows, name, header)
-    (line, head), body = rows[top], rows[top + 1 :]
-    end = len(body) - _notes(body, len(_filled(head)), name)
-    skipped, body = rows[:top] + body[end:], body[:end]
-    if not body:
-        raise InputError(f"{name} has a header on line {line} but no rows. Check it, or header=.")
-    used = sorted({j for _, cells in [(line, head), *body] for j in _filled(cells)})
-    if used[-1] >= len(head) and separator:
-        at = next(at for at, cells in body if _filled(cells)[-1] >= len(head))
-        raise InputError(
-            f"{name}, line {at}: there are more values than the header on line {line} has names. "
-            f"Put quotes round any value that holds {separator!r}, or set separator= or header=."
-        )
-    for at, cells in body:
-        if separator and len(cells) <= used[-1]:
+def _check_lengths(
+    head: list[Row], data: list[Row], last: int, how: Reading, separator: str
+) -> None:
+    length = max(len(cells) for _, cells in head)
+    for line, cells in data:
+        if len(cells) > length and filled(cells)[-1] >= length:
             raise InputError(
-                f"{name}, line {at}: there are fewer values than the header has names, so it is "
-                f"unclear which are missing. Complete the line, or leave it out with skip=[{at}]."
+                f"{how.name}, line {line}: there are more values than the header on line "
+                f"{head[-1][0]} has names. Put quotes round any value that holds {separator!r}, "
+                "or set separator= or header=."
             )
-    names = [" ".join(str(head[j]).split()) if j < len(head) else "" for j in used]
-    index = pd.Index([one or f"column {j + 1}" for j, one in zip(used, names, strict=True)])
-    if not index.is_unique:
+    if short := [line for line, cells in data if len(cells) <= last]:
+        lines = "it" if len(short) == 1 else "all such lines"
         raise InputError(
-            f"{name}, line {line}: the header repeats {listing(index[index.duplicated()])}. Give "
-            "each column its own name or, if the header is another line, say so with header=."
+            f"{how.name}, line {short[0]}: there are fewer values than the header has names, so "
+            f"it is unclear which are missing. Complete the line, or leave {lines} out with "
+            f"skip={sorted([*how.skip, *short[:60]])}."
         )
-    for wanted in set(text) - set(index):
-        raise InputError(f"{name} has no column {wanted!r}. {suggest(wanted, index)}")
-    lines = [at for at, _ in body]
-    columns = [
-        Column(title, [cells[j] if j < len(cells) else "" for _, cells in body], lines, missing)
-        for j, title in zip(used, index, strict=True)
-    ]
-    if header is None and any(re.fullmatch(r"-?\d+[.,]\d{3,}", title) for title in index):
-        warn(f"{name}, line {line} was taken for the header, but holds data. Add a line of names.")
-    if any(TOTAL.fullmatch(str(cell)) for cell in body[-1][1][:3]):
-        warn(f"{name}, line {lines[-1]} looks like a total. Leave it out with skip=[{lines[-1]}].")
-    usual = {mark for column in columns if column.name not in text for mark in column.marks}
 
-    def typed(column: Column) -> pd.Series:
-        # With no evidence, 1.234 is a decimal unless semicolons suggest a comma-using country.
-        points = separator != ";" and not any("," in cell for cell in column.rest)
-        marks = usual if len(usual) == 1 else {"."} if points else set()
-        return column.values(name, decimal, marks, column.name == id)
 
-    found = pd.DataFrame({c.name: c.text() if c.name in text else typed(c) for c in columns})
-    found.attrs["skipped"] = {
-        at: " ".join(str(cells[j]) for j in _filled(cells)) for at, cells in skipped
-    }
-    return found
+def _remark_on_ends(
+    head: list[Row], data: list[Row], names: dict[int, str], body: Body, how: Reading
+) -> None:
+    """Remark on a header that took some guessing, and on a first or last row that is a total."""
+    line, cells = head[-1]
+    if not how.header and len(head) > 1:
+        shown = [(name, at(cells, j)) for j, name in names.items() if j in body.values]
+        unused = [(name, cell) for name, cell in shown if str(cell) not in name]
+        reason = (
+            f"line {line}: {unused[0][0]!r} holds {str(unused[0][1])[:30]!r}, so " if unused else ""
+        )
+        is_named = at(cells, body.keys[0]) not in ("", at(head[-2][1], body.keys[0]))
+        how.remarks.append(
+            f"{reason}{span(line for line, _ in head)} were taken for the header. The columns are "
+            f"{listing(names.values(), 4)}; see .attrs['labels']."
+            + (f" If line {line} is a region, pass header={head[-2][0]}." if is_named else "")
+        )
+    elif not how.header:
+        coded = body.values and body.is_data(cells) and kind(at(cells, body.keys[0])) == "number"
+        if coded or any(re.fullmatch(r"-?\d+[.,]\d{3,}", name) for name in names.values()):
+            how.remarks.append(
+                f"line {line} was taken for the header, but holds data. Add a line of names."
+            )
+    for line, cells in dict([data[0], data[-1]]).items():
+        others = (at(row, j) for _, row in data[1:-1] for j in range(3))
+        totals = {cell for cell in cells[:3] if TOTAL.fullmatch(str(cell))}
+        if totals and totals - set(others):
+            how.remarks.append(
+                f"line {line} looks like a total. Leave it out with "
+                f"skip={sorted([*how.skip, line])}."
+            )
+
+
+def _split_key(columns: list[tuple[str, list[Any]]], how: Reading) -> list[tuple[str, list[Any]]]:
+    r"""Split a first column such as `unit,geo\time`, which packs several codes into each cell."""
+    (name, cells), *rest = columns
+    found = re.fullmatch(r"(\w+(?:,\w+)+)(\\\w+)?", name)
+    if not found or name in how.wanted or not (found[2] or (rest and is_period(rest[0][0]))):
+        return columns
+    names, parts = found[1].split(","), [str(cell).split(",") for cell in cells]
+    if any(len(part) != len(names) for part in parts):
+        return columns
+    how.remarks.append(f"split the first column into {listing(names)}.")
+    return [(one, [part[k].strip() for part in parts]) for k, one in enumerate(names)] + rest

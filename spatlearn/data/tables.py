@@ -2,9 +2,8 @@
 
 import shutil
 import tempfile
-import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -12,20 +11,25 @@ from typing import Any
 import pandas as pd
 
 from spatlearn.core import labels
-from spatlearn.core.cells import check_archive, csv_rows, tidy, workbook_rows
+from spatlearn.core.cells import check_archive, csv_rows, is_workbook, workbook_rows
 from spatlearn.core.errors import InputError, check_choice, listing
 from spatlearn.core.text import read_text
-from spatlearn.data import sheets
+from spatlearn.data import sheets, typed_files
+from spatlearn.data.reading import Reading, announce
 
-SHEET = {"header", "skip", "decimal", "missing", "text"}
+ANY = {"decimal", "missing", "numeric"}
+SHEET = ANY | {"header", "skip", "text", "zero"}
 # Each kind of file, and the options that mean something for it
 KINDS = {
     **dict.fromkeys([".csv", ".tsv", ".txt", ".tab", ".gz"], SHEET | {"encoding", "separator"}),
-    **dict.fromkeys([".xlsx", ".xlsm"], SHEET | {"sheet"}),
-    ".dta": set(),
-    ".shp": {"encoding"},
-    **dict.fromkeys([".geojson", ".json", ".gpkg"], frozenset({"layer"})),
+    **dict.fromkeys([".xlsx", ".xlsm", ".ods"], SHEET | {"sheet"}),
+    ".xls": SHEET | {"sheet", "encoding"},
+    **dict.fromkeys([".dta", ".sav", ".zsav"], ANY | {"encoding", "value_labels"}),
+    **dict.fromkeys([".parquet", ".geoparquet"], ANY),
+    ".shp": ANY | {"encoding"},
+    **dict.fromkeys([".geojson", ".json", ".gpkg"], ANY | {"layer"}),
 }
+LISTS = {"header", "skip", "missing", "zero", "text", "numeric"}
 
 
 def read_table(
@@ -37,117 +41,144 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     separator: str | None = None,
-    header: int | None = None,
+    header: int | Sequence[int] | None = None,
     skip: Sequence[int] | None = None,
     missing: Sequence[Any] | None = None,
+    zero: Sequence[str] | None = None,
     text: Sequence[str] | None = None,
+    numeric: Sequence[str] | None = None,
+    value_labels: bool | None = None,
     sheet: str | None = None,
     layer: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, TSV, xlsx, Stata, shapefile, GeoJSON or GeoPackage file, zipped or not.
+    """Read a table or a map, as a statistics office or another program saved it.
 
-    `id` names the column to index by, and `coords=("x", "y")` makes points, in `crs`. The rest is
-    worked out from the file, and an error says which option to give where it cannot be: `header`
-    is the line of names (from 1), `skip` lists lines to leave out, `missing` adds marks for a gap,
-    such as -999, and `text` names columns to keep as text. Titles and notes that were passed over
-    are in `.attrs["skipped"]`.
+    The layout is worked out from the file. One warning says what had to be guessed or
+    reinterpreted, and where the file does not settle a question, an error says which option does.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV, TSV, Excel, ODS, Stata, SPSS, Parquet, shapefile, GeoJSON or GeoPackage file, zipped
+        or not.
+    id : str, optional
+        The column to index by.
+    coords : pair of str, optional
+        Two columns to make points from, as in `("lon", "lat")`.
+    crs : str or int, optional
+        The coordinate system, as in `"EPSG:4326"`, where the file names none.
+    encoding : str, optional
+        The encoding of the text, as in `"cp1250"`.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    separator : str, optional
+        The character between the cells of a text file.
+    header : int or list of int, optional
+        The line of names, counting from 1. The names on several lines are joined.
+    skip : list of int, optional
+        Lines to leave out.
+    missing : list, optional
+        Further marks for a gap. A number is compared as a number, so -999 also finds `-999,0`.
+    zero : list of str, optional
+        Marks that mean zero, as a dash does in many yearbooks.
+    text : list of str, optional
+        Columns to keep as they are written.
+    numeric : list of str, optional
+        Columns to read as numbers: flags, `%` and currency signs come off, and words are gaps.
+    value_labels : bool, optional
+        For Stata and SPSS: `True` gives the labels, as categories, and `False` the numbers. Left
+        out, a column gives its labels only if every value has one.
+    sheet : str, optional
+        The sheet of a workbook that has several.
+    layer : str, optional
+        The layer of a GeoPackage, or the file in a zip.
+
+    Returns
+    -------
+    DataFrame or GeoDataFrame
+        `.attrs["skipped"]` has the titles and notes by line. Where there were any,
+        `.attrs["labels"]` has the headings of several lines, and `.attrs["flags"]` counts the
+        flags taken off each column.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "rates.csv")
+    ...     _ = path.write_text("Rates\\ncode;rate\\n01;5,2\\n02;-999,0\\nSource: a survey")
+    ...     table = sl.read_table(path, id="code", missing=[-999])
+    >>> table["rate"].to_dict()
+    {'01': 5.2, '02': nan}
+    >>> table.attrs["skipped"]
+    {1: 'Rates', 5: 'Source: a survey'}
     """
-    options = {"encoding": encoding, "decimal": decimal, "separator": separator, "header": header}
-    options |= {"skip": skip, "missing": missing, "text": text, "sheet": sheet, "layer": layer}  # type: ignore[dict-item]
-    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
-    if decimal is not None:
-        check_choice("decimal", decimal, ".,")
+    options: dict[str, Any] = {"encoding": encoding, "decimal": decimal, "separator": separator}
+    options |= {"header": header, "skip": skip, "missing": missing, "zero": zero, "text": text}
+    options |= {"numeric": numeric, "value_labels": value_labels, "sheet": sheet, "layer": layer}
+    table, how = read_quietly(path, options, id, coords)
+    try:
+        if coords is not None:
+            table = _points(table, coords)
+        if crs is not None:
+            table = _with_crs(table, crs, how.name)
+        if id is not None:
+            table = table.set_index(labels.column(table, id)).drop(columns=id)
+            labels.check_ids(table.index, f"the column {id!r} of {how.name}")
+    except InputError as error:
+        if not how.remarks:
+            raise
+        raise InputError("\n- ".join([f"{error}\nIn {how.name}:", *how.remarks])) from None
+    announce(how.name, how.remarks)
+    return table
+
+
+def read_quietly(
+    path: str | PathLike[str],
+    options: dict[str, Any],
+    id: str | None = None,
+    coords: Sequence[str] | None = None,
+) -> tuple[pd.DataFrame, Reading]:
+    """Give the table, and the remarks on it that the caller is to announce."""
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in LISTS & set(given):
+        several = isinstance(given[name], Iterable) and not isinstance(given[name], str)
+        given[name] = list(given[name]) if several else [given[name]]
+    if "decimal" in given:
+        check_choice("decimal", given["decimal"], ".,")
+    if not isinstance(given.get("value_labels", True), bool):
+        raise InputError(f"value_labels is True or False, not {given['value_labels']!r}.")
+    if both := [mark for mark in given.get("zero", []) if mark in given.get("missing", [])]:
+        raise InputError(f"{listing(both)} is in both zero= and missing=. Choose one.")
     path = Path(path).expanduser()
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the name, and the folder: {Path.cwd()}.")
-    if path.suffix.lower() == ".zip":
-        with tempfile.TemporaryDirectory() as folder:
-            table = _read(_unpack(path, Path(folder), given.get("layer")), id, given, zipped=True)
-    else:
-        table = _read(path, id, given)
-    if coords is not None:
-        table = _points(table, coords)
-    if crs is not None:
-        table = _with_crs(table, crs, path.name)
-    if id is not None:
-        table = table.set_index(labels.column(table, id)).drop(columns=id)
-        labels.check_ids(table.index, f"the column {id!r} of {path.name}")
-    return table
-
-
-def _read(path: Path, id: str | None, given: dict[str, Any], zipped: bool = False) -> pd.DataFrame:
-    if (kind := path.suffix.lower()) not in KINDS:
-        raise InputError(
-            f"Cannot read {path.name}. Save it as one of {listing([*KINDS, '.zip'], 15)}."
-        )
-    if idle := set(given) - KINDS[kind] - ({"layer"} if zipped and kind == ".shp" else set()):
-        raise InputError(f"{min(idle)}= does not apply to a {kind} file. Leave it out.")
-    if "header" not in KINDS[kind]:
-        return _typed(path, kind, given)
-    if "sheet" in KINDS[kind]:
-        rows, separator = workbook_rows(path, given.get("sheet")), ""
-    else:
-        rows, separator = csv_rows(
-            read_text(path, given.get("encoding")), path.name, given.get("separator")
-        )
-
-    def several(name: str) -> list[Any]:
-        value = given.get(name, [])
-        return [value] if isinstance(value, str | int | float) else list(value)
-
-    return sheets.table(
-        rows,
-        path.name,
-        separator=separator,
-        header=given.get("header"),
-        skip=set(several("skip")),
-        decimal=given.get("decimal"),
-        missing={str(mark).casefold() for mark in several("missing")},
-        text=several("text"),
-        id=id,
-    )
-
-
-def _typed(path: Path, kind: str, given: dict[str, Any]) -> pd.DataFrame:
-    """Read a file whose columns know their types."""
-    if kind == ".shp":
-        beside = {file.suffix.lower() for file in path.parent.iterdir() if file.stem == path.stem}
-        if lost := {".shx", ".dbf"} - beside:
+    with tempfile.TemporaryDirectory() as folder:
+        if path.suffix.lower() == ".zip":
+            path = _unpack(path, Path(folder), given.get("layer"))
+            if given.get("layer") in (path.stem, path.name) and path.suffix.lower() != ".gpkg":
+                del given["layer"]
+        if (kind := path.suffix.lower()) not in KINDS:
             raise InputError(
-                f"A shapefile is several files, and {path.stem}{min(lost)} is not beside "
-                f"{path.name}. Put it there."
+                f"Cannot read {path.name}. Save it as one of {listing([*KINDS, '.zip'], 25)}."
             )
-    try:
-        table = pd.read_stata(path) if kind == ".dta" else _map(path, kind, given)
-    except InputError:
-        raise
-    except Exception as error:  # neither reader has one error for a damaged file
-        raise InputError(f"Cannot read {path.name}: {error}. Export it again.") from None
-    table.columns = [tidy(str(name)) for name in table.columns]
-    labels.check_table(table)
-    for name, values in table.select_dtypes(["object", "string"]).items():
-        table[name] = values.map(lambda cell: tidy(cell) or None if isinstance(cell, str) else cell)
-    return table
+        if idle := set(given) - KINDS[kind]:
+            raise InputError(f"{min(idle)}= does not apply to a {kind} file. Leave it out.")
+        how = Reading(path.name, id, coords if isinstance(coords, list | tuple) else (), **given)
+        return (_sheet if "header" in KINDS[kind] else typed_files.read)(path, how), how
 
 
-def _map(path: Path, kind: str, given: dict[str, Any]) -> pd.DataFrame:
-    import pyogrio
-
-    source: Any = path.resolve()
-    if kind in (".geojson", ".json"):  # through our own decoder, and never as another format
-        if not (content := read_text(path).lstrip()).startswith("{"):
-            raise InputError(f"{path.name} is not GeoJSON. Export it again.")
-        source = content.encode()
-    layers, layer = pyogrio.list_layers(source)[:, 0].tolist(), given.get("layer")
-    if kind != ".shp" and (layer not in layers if layer else len(layers) != 1):
-        raise InputError(
-            f"{path.name} has the layers {listing(layers, 12)}. Choose one with layer=."
+def _sheet(path: Path, how: Reading) -> pd.DataFrame:
+    kind = path.suffix.lower()
+    if "sheet" in KINDS[kind] and (kind != ".xls" or is_workbook(path)):
+        return sheets.table(workbook_rows(path, how.sheet), how, "")
+    text = read_text(path, how.encoding, on_guess=how.guessed)
+    if kind == ".xls" and (text.lstrip().startswith("<") or "\t" not in text):
+        raise InputError(  # web sites give this name to pages, and to text with tabs
+            f"{path.name} is no workbook, despite its name. Open it in a spreadsheet program. "
+            "Save it as .xlsx there."
         )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Several features with id")
-        return pyogrio.read_dataframe(
-            source, layer=None if kind == ".shp" else layer, encoding=given.get("encoding")
-        )
+    rows, separator = csv_rows(text, path.name, how.separator)
+    return sheets.table(rows, how, separator)
 
 
 def _unpack(path: Path, folder: Path, layer: str | None) -> Path:
@@ -155,12 +186,15 @@ def _unpack(path: Path, folder: Path, layer: str | None) -> Path:
     names = [PurePosixPath(name) for name in check_archive(path) if not name.endswith("/")]
     readable = [name for name in names if name.suffix.lower() in KINDS]
     shapes = [name for name in readable if name.suffix.lower() == ".shp"]
-    chosen = [name for name in shapes if layer in (None, name.stem)] if shapes else readable
+    chosen = [name for name in readable if layer in (name.stem, name.name)]
+    chosen = [name for name in chosen if name in shapes] or chosen
+    if not chosen and (layer is None or not shapes):
+        chosen = shapes or readable
     if len(chosen) != 1:
         raise InputError(
             f"{path.name} must hold one table or map, and holds "
-            f"{listing(n.name for n in shapes or readable) or 'none'}. "
-            "Name a shapefile with layer=, or unzip it and read the file you want."
+            f"{listing((n.name for n in shapes or readable), 12) or 'none'}. "
+            "Name the one you want with layer=."
         )
     try:
         with zipfile.ZipFile(path) as archive:

@@ -1,5 +1,6 @@
 """Look over a table, its map and W, and give each problem a remedy (chapter 22)."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,13 +15,14 @@ from spatlearn.core import labels
 from spatlearn.core.arrays import inverse_cross_product, spans
 from spatlearn.core.display import Report, Summarised
 from spatlearn.core.distance import Places
-from spatlearn.core.errors import InputError, count, listing
-from spatlearn.core.formula import describe_missing
+from spatlearn.core.errors import InputError, SpatialWarning, count, listing
+from spatlearn.core.formula import describe_missing, numbers_as_categories
 from spatlearn.models import design as designs
 from spatlearn.weights import Weights, contiguity
 from spatlearn.weights.matrix import aligned, check_weights
 
 Problems = Iterator[tuple[str, str, str]]  # its kind, what was found, and the remedy
+GAP_CODE = re.compile(r"-?9+[6-9](\.9+)?|-9(\.9+)?|-?(77+|88+)|-([1-6])\4{2,}")
 INFLATED = 10  # the usual rule of thumb for a variance inflation factor
 
 
@@ -55,8 +57,31 @@ def check(
 ) -> Checkup:
     """Report what would spoil a model. Nothing is changed.
 
-    Without `w`, a map of polygons is checked under queen contiguity. With `formula`, only its
-    columns are checked for gaps, and its regressors for near-collinearity.
+    It looks for repeated ids, gaps, likely codes for gaps such as -999, text among numbers, faulty
+    shapes and coordinates, islands, and a W that falls into parts.
+
+    Parameters
+    ----------
+    data : DataFrame or GeoDataFrame
+        The table, indexed by region.
+    w : Weights, optional
+        Left out, a map of polygons is checked under queen contiguity.
+    formula : str, optional
+        Only its columns are checked, and its regressors also for near-collinearity.
+    coords : pair of str, optional
+        The columns of coordinates, for a table without shapes.
+
+    Returns
+    -------
+    Checkup
+        `problems` is a table of what was found and its remedy, and `ok` says whether it is empty.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> columbus.loc[3, "inc"] = -999
+    >>> sl.check(columbus, formula="crime ~ inc").problems["problem"].tolist()
+    ['likely codes for gaps']
     """
     labels.check_table(data)
     found, checked = list(_values(data, formula)), ["ids", "missing values"]
@@ -90,7 +115,9 @@ def _values(data: pd.DataFrame, formula: str | None) -> Problems:
     names, design = [name for name in data if data[name].dtype.name != "geometry"], None
     if formula is not None:
         try:
-            design = designs.build(formula, data, None, "drop")
+            with warnings.catch_warnings():  # this one is reported below
+                warnings.filterwarnings("ignore", ".* looks like numbers", SpatialWarning)
+                design = designs.build(formula, data, None, "drop")
             names = [
                 n for n in names if n in {*design.x_terms.variables, *design.y_terms.variables}
             ]
@@ -103,13 +130,26 @@ def _values(data: pd.DataFrame, formula: str | None) -> Problems:
             "Find the values, or fit with missing='drop', which also takes their links out of W."
         )
         yield "missing values", f"{gaps}.", remedy
+    doubts = [] if design is None else numbers_as_categories(design.x_terms.formula, data)
+    for doubt in doubts:
+        found_text, _, remedy = doubt.partition(" of its own. ")
+        yield "numbers taken for categories", f"{found_text} of its own.", remedy
     for name in names:
         values = data[name].dropna()
+        if values.dtype.kind in "iuf" and (codes := _likely_codes(values)):
+            rows = values.isin(codes)
+            found = (
+                f"{name!r} holds {listing(codes)} for {listing(values.index[rows])}, and otherwise "
+                f"runs from {values[~rows].min():,.6g} to {values[~rows].max():,.6g}."
+            )
+            remedy = f"If that means no value, read the file again with missing={codes}."
+            yield "likely codes for gaps", found, remedy
         if not pd.api.types.is_numeric_dtype(values) and len(values):
             stray = values[pd.to_numeric(values.astype(str), errors="coerce").isna()]
             if 0 < len(stray) < 0.2 * len(values):
                 found = f"{name!r} is mostly numbers, but holds {listing(stray.unique())}."
-                yield "text among numbers", found, "Read the file again with missing=[...]."
+                remedy = f"Read the file again with numeric=[{name!r}], or with missing=[...]."
+                yield "text among numbers", found, remedy
     if design is not None and len(design.varying) > 1:
         X = design.X[:, design.varying]
         X = X - X.mean(axis=0) * spans(design.X, np.ones(len(X))) * (
@@ -123,6 +163,24 @@ def _values(data: pd.DataFrame, formula: str | None) -> Problems:
             found = f"The other regressors multiply the variance of: {', '.join(high)}."
             remedy = "Keep one of those that measure the same thing, or centre before squaring."
             yield "near-collinear regressors", found, remedy
+
+
+def _likely_codes(values: pd.Series) -> list[float]:
+    """Find values such as -999 and 99999 that lie far from the rest, or alone below zero."""
+    written = {
+        value: str(value).removesuffix(".0") for value in values.drop_duplicates().to_numpy()
+    }
+    suspects = [value for value, text in written.items() if GAP_CODE.fullmatch(text)]
+    rest = values[~values.isin(suspects)].astype(float)
+    if rest.nunique() < 2:
+        return []
+    low, high = rest.min(), rest.max()
+    far = [
+        written[value]
+        for value in sorted(suspects)
+        if max(low - value, value - high) > 2 * (high - low) or (value < -9 and low >= 0)
+    ]
+    return [float(text) if "." in text else int(text) for text in far]
 
 
 def _shapes(data: Any) -> Problems:
