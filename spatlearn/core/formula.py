@@ -42,8 +42,8 @@ def numbers_as_categories(right: Any, data: pd.DataFrame) -> list[str]:
                 fix = f"use data[{name!r}] = data[{name!r}].astype(float)"
             doubts.append(
                 f"{name!r} holds text that looks like numbers ({listing(like, 3)}), so each of its "
-                f"{len(levels):,} values is a category with a dummy of its own. For numbers, {fix}. "
-                f"For categories, write C({name if name.isidentifier() else f'`{name}`'})."
+                f"{len(levels):,} values is a category with a dummy of its own. For numbers, "
+                f"{fix}. For categories, write C({name if name.isidentifier() else f'`{name}`'})."
             )
     return doubts
 

@@ -185,7 +185,8 @@ def _one_cause(
     ):
         wanted, variable = set(map(folded, others)), "table" if side == "table" else "shapes"
         place = f"{variable}[{name!r}]" if name in data else f"{variable}.index"
-        for what, step, trimmed in _trimmings(keys, wanted):
+        is_numbering = others.dtype.kind in "iu" and others.min() in (0, 1)
+        for what, step, trimmed in () if is_numbering else _trimmings(keys, wanted):
             advice = f"The {side}'s keys {what}. Take it off with {place} = {place}.str.{step}"
             fixes[advice] = len(wanted.intersection(map(folded, trimmed)))
         for column, values in data.items():

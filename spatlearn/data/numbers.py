@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -93,7 +94,7 @@ class Column:
         if not plain and not flags <= set("per"):
             return False
         fractions = any(re.search(r"\d[.,\s]\d", number) for number in numbers)
-        large = max(map(len, numbers)) > (3 if flags else 2) and "a" not in flags
+        large = median_low(map(len, numbers)) > (3 if flags else 2) and "a" not in flags
         return fractions or large or (beside_flags and not flags & set("abc+-"))
 
     def fits(self, mark: str) -> set[str]:
@@ -102,8 +103,12 @@ class Column:
 
     def demands(self) -> set[str]:
         """Give the decimal marks without which some number cannot be read."""
-        fits = {mark: self.fits(mark) for mark in ".,"}
-        return {mark for mark, other in (".,", ",.") if fits[mark] - fits[other]}
+        numbers = [self.digits[cell] for cell in self.unclear()]
+        return {
+            mark
+            for mark, other in (".,", ",.")
+            if not all(map(marks.PATTERNS[other].fullmatch, numbers))
+        }
 
     def unclear(self) -> list[str]:
         """Give the cells that hold a point or a comma."""

@@ -1,8 +1,9 @@
 """Turn tables with periods across their columns into one long panel."""
 
+import re
 from collections.abc import Hashable, Mapping
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -13,7 +14,10 @@ from spatlearn.data.periods import Dated, dated, period_columns
 from spatlearn.data.reading import announce
 from spatlearn.data.tables import KINDS, read_quietly
 
-Source = pd.DataFrame | str | PathLike[str]
+Source: TypeAlias = pd.DataFrame | str | PathLike[str]
+REGION = re.compile(
+    r"geo|countr|count[yi]|regi[oó]|area\b|fips|nuts|munici|provin|state\b|district|territor", re.I
+)
 
 
 def to_panel(
@@ -90,7 +94,8 @@ def to_panel(
         traits.append(constant)
         remarks += [f"{title}: {one}" for one in said] if len(sources) > 1 else said
     panel = _merge(longs, traits, remarks)
-    variables = [column for long in longs for column in long]
+    numeric = panel.select_dtypes(["number", "bool"]).dropna(axis=1, how="all")
+    variables = [column for long in longs for column in long if column in numeric]
     panel = _without_gaps(panel, variables, gaps, remarks)
     announce(title if len(sources) == 1 else "The panel", remarks)
     return panel.reset_index()
@@ -190,7 +195,10 @@ def _guess_unit(
         raise InputError("no column names the regions. Add one, and name it with unit=.")
     first = max(named, key=lambda column: table[column].nunique())
     if len(named) > 1 and not table[first].is_unique:
-        raise InputError(f"name the column of regions with unit=. It has {listing(named, 12)}.")
+        # With a row for each region and indicator, only a column's name tells which is which.
+        if not (places := [column for column in named if REGION.search(str(column))]):
+            raise InputError(f"name the column of regions with unit=. It has {listing(named, 12)}.")
+        first = max(places, key=lambda column: table[column].nunique())
     if len(named) > 1:
         remarks.append(f"took {first!r} for the regions. To choose another column, pass unit=.")
     return table, first
@@ -341,6 +349,8 @@ def _merge(longs: list[pd.DataFrame], traits: list[pd.DataFrame], remarks: list[
 
 
 def _without_gaps(panel: Any, variables: list[str], gaps: str, remarks: list[str]) -> Any:
+    if not variables:
+        raise InputError("The columns of the periods hold no numbers. Check the table.")
     unit = panel.index.names[0]
     held = panel[variables].notna().groupby(level=1).any()
     empty = held.index[~(held.all(axis=1) if gaps == "drop" else held.any(axis=1))]

@@ -8,15 +8,13 @@ import pandas as pd
 from spatlearn.core.cells import Row
 from spatlearn.core.errors import InputError, listing
 from spatlearn.data import headings
-from spatlearn.data.headings import Body, at, filled, is_setting
+from spatlearn.data.footnotes import Footer
+from spatlearn.data.headings import Body, at, filled
 from spatlearn.data.marks import kind
 from spatlearn.data.numbers import Column, typed
 from spatlearn.data.periods import is_period
 from spatlearn.data.reading import Reading, span
 
-NOTE = re.compile(
-    r"(sources?|not[ae]s?|quelle|fuente|fonte)\b|[*©#†※]|\(?\d\)|\w[\w ]*[:：]|: ", re.IGNORECASE
-)
 RULE = re.compile(r"[-_=─━+ ]{4,}")
 TOTAL = re.compile(
     r"(grand |column )?total( \w+)?|sum|all regions|insgesamt|gesamt|totale|totaal|ensemble|i alt"
@@ -39,20 +37,17 @@ def table(rows: list[Row], how: Reading, separator: str) -> pd.DataFrame:
         raise InputError(
             f"{how.name} has a header on line {line} but no rows. Check it, or header=."
         )
-    used = {j for _, cells in data for j in filled(cells)}
-    used = used.union(*(filled(cells) for _, cells in head))
+    both = [cells for _, cells in (*head, *data)]
+    used = [j for j in range(max(map(len, both))) if any(at(cells, j) != "" for cells in both)]
     if separator:
-        _check_lengths(head, data, max(used), how, separator)
-    places = sorted(used)
-    names, labels = headings.names([cells for _, cells in head], places, body, how)
-    names = [name or f"column {j + 1}" for j, name in zip(places, names, strict=True)]
+        _check_lengths(head, data, used[-1], how, separator)
+    names, labels = headings.names([cells for _, cells in head], used, body, how)
+    names = [name or f"column {j + 1}" for j, name in zip(used, names, strict=True)]
+    names = headings.qualified(names, how)
     described = {name: label for name, label in zip(names, labels, strict=True) if label}
-    _remark_on_ends(head, data, dict(zip(places, names, strict=True)), body, how)
+    _remark_on_ends(head, data, dict(zip(used, names, strict=True)), body, how)
     columns = _split_key(
-        [
-            (name, [at(cells, j) for _, cells in data])
-            for j, name in zip(places, names, strict=True)
-        ],
+        [(name, [at(cells, j) for _, cells in data]) for j, name in zip(used, names, strict=True)],
         how,
     )
     index = pd.Index([name for name, _ in columns])
@@ -82,71 +77,31 @@ def _is_rule(cells: list[Any]) -> bool:
 
 def _parts(rows: list[Row], how: Reading, separator: str) -> tuple[list[Row], list[Row], Body]:
     """Give the header, the rows of data and their shape, and remark on the rest."""
-    rules = [line for line, cells in rows if _is_rule(cells)]
+    rules = {line for line, cells in rows if _is_rule(cells)}
     rows = [row for row in rows if row[0] not in rules] or rows
     body = Body.of(rows)
     places, start = headings.find(rows, body, how)
     head, data = [rows[i] for i in places], rows[start:]
     titles = [row for row in rows[:start] if row not in head]
     width = len({j for _, cells in head for j in filled(cells)} | {*body.keys})
-    end, is_plain = _notes(data, width, body, separator)
+    end, is_plain = Footer(body, width, bool(separator)).start(data)
     data, notes = data[:end], data[end:]
     heads = [cells for _, cells in head]
-    again = [line for line, cells in data if cells in heads and not body.has_numbers(cells)]
-    again += [line for line, cells in data if cells in heads and any(map(is_period, cells))]
+    heads = [cells for cells in heads if len(cells) > 1 and "text" in map(kind, cells)]
+    again = {line for line, cells in data if cells in heads}
     left_out = []
-    if not how.header and any(len(filled(cells)) > 0.7 * width for _, cells in titles):
+    if not how.header and any(len(filled(cells)) > max(0.7 * width, 1) for _, cells in titles):
         left_out.append(f"the titles on {span(line for line, _ in titles)}")
     if rules:
-        left_out.append(f"the rule on line {listing(rules)}")
+        left_out.append(f"the rule on line {listing(sorted(rules))}")
     if again:
-        left_out.append(f"the header repeated on line {listing(sorted(set(again)))}")
+        left_out.append(f"the header repeated on line {listing(sorted(again))}")
     if notes and (left_out or not is_plain):
         opening = re.sub(r"(?s)(.{40}).+", r"\1…", _text(notes[0][1]))
         left_out.append(f"the notes on {span(line for line, _ in notes)} ({opening!r})")
     if left_out:
         how.remarks.append(f"left out {' and '.join(left_out)}. See .attrs['skipped'].")
     return head, [row for row in data if row[0] not in again], body
-
-
-def _notes(rows: list[Row], width: int, body: Body, separator: str) -> tuple[int, bool]:
-    """Find where the notes under the table begin, and say whether they are plainly notes."""
-
-    def is_short(cells: list[Any]) -> bool:
-        """A note that is not in quotes is split at its own commas."""
-        split = len(cells) != width and NOTE.match(str(cells[0])) and not is_region(cells)
-        return len(filled(cells)) == 1 or bool(split)
-
-    def is_region(cells: list[Any]) -> bool:
-        if not body.values:
-            return len(filled(cells)) > 1 and (len(cells) == width or not NOTE.match(str(cells[0])))
-        shown = [kind(at(cells, j)) for j in body.values]
-        cut = bool(separator) and len(cells) <= body.values[-1]
-        if is_setting(cells) or (NOTE.match(str(cells[0])) and (cut or "text" in shown)):
-            return False
-        return "number" in shown or ("gap" in shown and "text" not in shown)
-
-    start = len(rows)
-    while start > 1 and width > 1 and not is_region(rows[start - 1][1]):
-        start -= 1
-    for i in range(start, len(rows)):
-        line, cells = rows[i]
-        text = str(cells[filled(cells)[0]])
-        apart, marked = line > rows[i - 1][0] + 1, bool(NOTE.match(text))
-        rest = [cells for _, cells in rows[i:]]
-        if all(map(is_short, rest)) and (apart or marked) and not text.isdigit():
-            return i, True
-        # Rows as full as the table's are regions, even with words in place of their numbers.
-        is_narrow = all(len(filled(one)) < max(width, 3) for one in rest)
-        cut = bool(separator) and len(cells) < width
-        if is_short(cells) and not text.isdigit():
-            if marked or (is_narrow and (apart or len(text.split()) > 5)):
-                return i, False
-            if cut and (apart or (len(rest) > 1 and is_narrow) or len(text.split()) > 2):
-                return i, False
-        elif is_setting(cells) or ((apart or cut) and marked) or (apart and cut and is_narrow):
-            return i, False
-    return len(rows), True
 
 
 def _check_lengths(
@@ -180,14 +135,17 @@ def _remark_on_ends(
         reason = (
             f"line {line}: {unused[0][0]!r} holds {str(unused[0][1])[:30]!r}, so " if unused else ""
         )
+        before = [line for line, _ in head[:-1]] if len(head) > 2 else head[0][0]
         is_named = at(cells, body.keys[0]) not in ("", at(head[-2][1], body.keys[0]))
         how.remarks.append(
             f"{reason}{span(line for line, _ in head)} were taken for the header. The columns are "
             f"{listing(names.values(), 4)}; see .attrs['labels']."
-            + (f" If line {line} is a region, pass header={head[-2][0]}." if is_named else "")
+            + (f" If line {line} is a region, pass header={before}." if is_named else "")
         )
     elif not how.header:
-        coded = body.values and body.is_data(cells) and kind(at(cells, body.keys[0])) == "number"
+        key = str(at(cells, body.keys[0])) if body.values else ""
+        coded = key.isdigit() and not is_period(key) and body.is_data(cells)
+        coded = coded and len(key) == len(str(at(data[0][1], body.keys[0]))) > 2
         if coded or any(re.fullmatch(r"-?\d+[.,]\d{3,}", name) for name in names.values()):
             how.remarks.append(
                 f"line {line} was taken for the header, but holds data. Add a line of names."
