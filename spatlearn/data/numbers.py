@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from statistics import median_low
 from typing import Any
 
@@ -49,8 +49,11 @@ class Column:
             set(self.cells) <= self.blank | (set(self.gaps) - marks.DASHES)
         )
 
-    def read_marks(self, *, is_key: bool, beside_flags: bool = False) -> None:
-        """Take the stray cells for flagged numbers and gaps, if all are and it is no code."""
+    def read_marks(self, *, is_key: bool, seen: Set[str] = frozenset()) -> None:
+        """Take the stray cells for flagged numbers and gaps, if all are and it is no code.
+
+        `seen` holds the flags and gaps of other columns.
+        """
         forced = self.name in self.how.numeric
         if not self.stray or self.is_code or self.name in self.how.text:
             return
@@ -70,18 +73,19 @@ class Column:
                 )
             else:
                 return
-        if forced or (not is_key and self._are_marks(found, gaps, beside_flags)):
+        if forced or (not is_key and self._are_marks(found, gaps, seen)):
             self.flags = {cell: cell.replace(found[cell], "", 1).strip() for cell in found}
             self.digits, self.gaps, self.stray = self.digits | found, self.gaps + gaps, []
 
-    def _are_marks(self, found: dict[str, str], gaps: list[str], beside_flags: bool) -> bool:
+    def _are_marks(self, found: dict[str, str], gaps: list[str], seen: Set[str]) -> bool:
         """A letter is a flag or a gap among measurements, but "12 b" and "47.11Z" are codes."""
         plain = [*self.digits, *map(str, self.stored)]
         numbers = [*plain, *found.values()]
         if any(map(CODE.fullmatch, numbers)):
             return False
         if not numbers:
-            return all(re.fullmatch(r"[(\[](x|z|c|d|na)[)\]]|: \w+", g, re.I) for g in gaps)
+            sure = re.compile(r"[(\[](x|z|c|d|na)[)\]]|: \w+", re.IGNORECASE)
+            return all(sure.fullmatch(gap) or gap in seen - marks.DASHES for gap in gaps)
         if is_period(self.name) or any(gap.startswith(":") for gap in gaps):
             return True
         matches = [match for match in map(marks.flagged, found) if match and not match["sign"]]
@@ -95,7 +99,7 @@ class Column:
             return False
         fractions = any(re.search(r"\d[.,\s]\d", number) for number in numbers)
         large = median_low(map(len, numbers)) > (3 if flags else 2) and "a" not in flags
-        return fractions or large or (beside_flags and not flags & set("abc+-"))
+        return fractions or large or {*flags, *letters} <= seen - set("abcABC+-")
 
     def fits(self, mark: str) -> set[str]:
         """Give the numbers that can be read with this decimal mark."""
@@ -169,9 +173,9 @@ def typed(columns: list[Column], how: Reading, separator: str) -> pd.DataFrame:
     keys = {how.id} if how.id or is_period(columns[0].name) else {columns[0].name}
     for column in columns:
         column.read_marks(is_key=column.name in keys)
-    if any(column.flags for column in columns):
+    if seen := {mark for c in columns if c.is_numeric for mark in (*c.flags.values(), *c.gaps)}:
         for column in columns:
-            column.read_marks(is_key=column.name in keys, beside_flags=True)
+            column.read_marks(is_key=column.name in keys, seen=seen)
     numeric = [column for column in columns if column.is_numeric]
     decimals = _decimal_marks(numeric, how, separator)
     table = pd.DataFrame(
@@ -213,7 +217,7 @@ def _guess_decimal(columns: list[Column], how: Reading, separator: str) -> str:
     commas = [column for column in columns if any("," in cell for cell in column.unclear())]
     column = (grouped or commas or columns)[0]
     where = column.where(column.unclear()[0])
-    if grouped and (signs, separator) in [({"."}, ";"), ({","}, ",")]:
+    if grouped and (signs, separator) in [({"."}, ";"), ({","}, ","), ({","}, "\t")]:
         (sign,) = signs
         how.remarks.append(
             f"{where}, in which {sign!r} was taken to mark thousands. If it is the decimal mark, "

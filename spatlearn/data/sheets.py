@@ -15,7 +15,7 @@ from spatlearn.data.numbers import Column, typed
 from spatlearn.data.periods import is_period
 from spatlearn.data.reading import Reading, span
 
-RULE = re.compile(r"[-_=─━+ ]{4,}")
+RULE = re.compile(r"[-_=─━+ ]{4,}|```\w*")
 TOTAL = re.compile(
     r"(grand |column )?total( \w+)?|sum|all regions|insgesamt|gesamt|totale|totaal|ensemble|i alt"
     r"|итого|всего|合[计計]|总计|総数|全国|합계|전국",
@@ -143,9 +143,7 @@ def _remark_on_ends(
             + (f" If line {line} is a region, pass header={before}." if is_named else "")
         )
     elif not how.header:
-        key = str(at(cells, body.keys[0])) if body.values else ""
-        coded = key.isdigit() and not is_period(key) and body.is_data(cells)
-        coded = coded and len(key) == len(str(at(data[0][1], body.keys[0]))) > 2
+        coded = body.values and body.is_data(cells) and body.is_coded(cells)
         if coded or any(re.fullmatch(r"-?\d+[.,]\d{3,}", name) for name in names.values()):
             how.remarks.append(
                 f"line {line} was taken for the header, but holds data. Add a line of names."

@@ -51,7 +51,7 @@ def read_table(
     sheet: str | None = None,
     layer: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table or a map, as a statistics office or another program saved it.
+    r"""Read a table or a map, as a statistics office or another program saved it.
 
     The layout is worked out from the file. One warning says what had to be guessed or
     reinterpreted, and where the file does not settle a question, an error says which option does.
@@ -105,7 +105,7 @@ def read_table(
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "rates.csv")
-    ...     _ = path.write_text("Rates\\ncode;rate\\n01;5,2\\n02;-999,0\\nSource: a survey")
+    ...     _ = path.write_text("Rates\ncode;rate\n01;5,2\n02;-999,0\nSource: a survey")
     ...     table = sl.read_table(path, id="code", missing=[-999])
     >>> table["rate"].to_dict()
     {'01': 5.2, '02': nan}

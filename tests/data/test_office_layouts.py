@@ -157,6 +157,64 @@ OFFICES = {
         + "\nSpecial value\n:|not available\nAvailable flags:\np|provisional\n",
         {"GEO (Labels)": NAMES, "2019": GAPPED, "2020": RATES},
     ),
+    "nomis.csv": (
+        '"Toy"\n\n"date :","2021"\n\n"local authority","mnemonic","All",""\n"","","number","%"\n\n'
+        + lines('"{name}","E{code}",{people},{rate}', gap="!")
+        + '\n"! Estimate not available."\n"# These figures are missing."\n',
+        {"local authority": NAMES, "All number": GAPPED, "All %": RATES},
+    ),
+    "sidra.csv": (
+        '"Tabela 1"\n"Nível";"Cód.";"Município";"Ano x Produto"\n'
+        '"Nível";"Cód.";"Município";"2019";;"2020"\n'
+        '"Nível";"Cód.";"Município";"Soja";"Milho";"Soja";"Milho"\n'
+        + lines('"MU";"9{code}";"{name}";"{people}";"{rate}";"{rate}";"7"', decimal=",", gap="X")
+        + '"Fonte: um instituto"\n"Símbolo";"Significado"\n"0";"Zero de arredondamento"\n',
+        {"Município": NAMES, "2019 Soja": GAPPED, "2020 Soja": RATES},
+    ),
+    "series.csv": (
+        "Title,People,Rate\nCDID,ABCD,EFGH\nPreUnit,,\nUnit,000s,%\n"
+        + lines("E{code},{people},{rate}"),
+        {"ABCD": PEOPLE, "EFGH": RATES},
+    ),
+    "comments.csv": (
+        "# Toy data, version 2, May\n# by us, for you, today\nregion,people,rate\n"
+        + lines("{name},{people},{rate}")
+        + "# end, of, file\n",
+        {"region": NAMES, "people": PEOPLE, "rate": RATES},
+    ),
+    "pairs_round_it.csv": (
+        "Dataset,Toy\nUnit,persons\nYear,2019\n\nregion,people\n"
+        + lines("{name},{people}")
+        + "\nSource,Toy office\nUpdated,2024\n",
+        {"region": NAMES, "people": PEOPLE},
+    ),
+    "years_on_top.csv": (
+        ",2019,2019,2020,2020\nRegion,Men,Women,Men,Women\n"
+        + lines("{name},{people},{rate},{rate},{people}"),
+        {"Region": NAMES, "2019 Men": PEOPLE, "2020 Men": RATES},
+    ),
+    "flag_columns.csv": (
+        "Region,2019,Flag,2020,Flag\n" + lines("{name},{people},p,{rate},"),
+        {"2019": PEOPLE, "2019 Flag": ["p"] * 12, "2020": RATES},
+    ),
+    "names_last.csv": (
+        "rate,people,name\n-,-,\n" + lines("{rate},{people},{name}"),
+        {"name": NAMES, "people": PEOPLE, "rate": RATES},
+    ),
+    "commas_in_notes.csv": (
+        "Quote, 2019\nKreis;Quote\n"
+        + lines("{name};{rate}", decimal=",")
+        + "Quelle: ein Amt, 2024\nStand: Mai, 2024\n",
+        {"Kreis": NAMES, "Quote": RATES},
+    ),
+    "merged_corner.xlsx": (
+        "Gäste\nKreise||Anzahl\n" + lines("{code}|{name}|{people}") + "______\n© Amt\n",
+        {"Kreise": CODES, "Anzahl": PEOPLE},
+    ),
+    "half_named.csv": (
+        "Gäste;;;\n;;Insgesamt;\n" + lines("{code};{name};{people};{rate}"),
+        {"column 2": NAMES, "Insgesamt": PEOPLE, "column 4": RATES},
+    ),
     "printed.txt": (
         "Region\tPeople\tRate\n------\t------\t----\n"
         + lines("{name}\t{people}\t{rate}", gap="n.d.", flag="*").replace(
