@@ -78,9 +78,9 @@ def check(
 
     Examples
     --------
-    >>> columbus = sl.datasets.load("columbus")
-    >>> columbus.loc[3, "inc"] = -999
-    >>> sl.check(columbus, formula="crime ~ inc").problems["problem"].tolist()
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"rate": [5.2, -999, 6.1, 4.8]})
+    >>> sl.check(table).problems["problem"].tolist()
     ['likely codes for gaps']
     """
     labels.check_table(data)
