@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spatlearn.core.cells import Row
-from spatlearn.data.headings import Body, at, filled, is_setting
+from spatlearn.data.body import Body, at, filled, is_setting
 from spatlearn.data.marks import kind
 
 MOST_NOTES = 500

@@ -8,8 +8,8 @@ import pandas as pd
 from spatlearn.core.cells import Row
 from spatlearn.core.errors import InputError, listing
 from spatlearn.data import headings
+from spatlearn.data.body import Body, at, filled
 from spatlearn.data.footnotes import Footer
-from spatlearn.data.headings import Body, at, filled
 from spatlearn.data.marks import kind
 from spatlearn.data.numbers import Column, typed
 from spatlearn.data.periods import is_period
