@@ -19,7 +19,7 @@ FITTED_ON = "the fitted table"  # kept with the terms, if one of them may look a
 
 def parse(formula: str, data: pd.DataFrame) -> Any:
     """Read a formula of the form "y ~ x1 + x2", about this table."""
-    parsed = _read(formula, data)
+    parsed = read(formula, data)
     if doubts := numbers_as_categories(parsed.rhs, data):
         warn(" ".join(doubts))
     return parsed
@@ -48,7 +48,8 @@ def numbers_as_categories(right: Any, data: pd.DataFrame) -> list[str]:
     return doubts
 
 
-def _read(formula: str, data: pd.DataFrame) -> Any:
+def read(formula: str, data: pd.DataFrame) -> Any:
+    """Parse without a look at the columns, for a formula that has had one."""
     if not isinstance(formula, str):
         raise InputError(f"The formula comes first, as text. {EXAMPLE}")
     try:
@@ -76,7 +77,7 @@ def terms(argument: str, names: Any, data: pd.DataFrame) -> list[str]:
 
 def right_side(written: list[str], data: pd.DataFrame) -> Any:
     """Read terms that have no response."""
-    return _read(f"`{data.columns[0]}` ~ {' + '.join(written)}", data).rhs
+    return read(f"`{data.columns[0]}` ~ {' + '.join(written)}", data).rhs
 
 
 def columns_in(term: Any, data: pd.DataFrame) -> frozenset[str]:

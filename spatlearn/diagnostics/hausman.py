@@ -7,7 +7,7 @@ import numpy as np
 from spatlearn.core.arrays import inverse_cross_product
 from spatlearn.core.errors import InputError, warn
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
-from spatlearn.diagnostics.restrictions import regressors_alongside, same_omega
+from spatlearn.diagnostics.restrictions import regressors_alongside, same_omega, warn_if_robust
 from spatlearn.results.fitted import Fitted
 from spatlearn.results.result import check_result
 from spatlearn.weights.multiplier import multiplier
@@ -27,7 +27,7 @@ def hausman(a: Fitted, b: Fitted) -> TestResult:
     ----------
     a, b : fit
         The two fits, in either order, with one formula and one W. On one map they must have the
-        same `weights=` and no `endog=`, and their `cov=` plays no part. Panels must have one model,
+        same `weights=` and no `endog=`, and a robust `cov=` warns. Panels must have one model,
         `effects="unit"` and "random", and the classic covariance.
 
     Returns
@@ -62,6 +62,7 @@ def hausman(a: Fitted, b: Fitted) -> TestResult:
         spatial.refuse("Hausman test", "It needs a continuous outcome.")
     if not same_omega(plain, spatial):
         raise InputError("The two fits must have the same weights=.")
+    warn_if_robust("The Hausman test", "Take its p-value as a rough guide.", a, b)
     X, names = spatial.design.Z, spatial.design.z_names
     other = regressors_alongside(plain, spatial)
     if set(plain.params.index) != set(names) or not np.allclose(

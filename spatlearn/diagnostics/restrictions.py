@@ -9,7 +9,7 @@ from formulaic.utils.constraints import LinearConstraints
 
 from spatlearn.core import labels
 from spatlearn.core.arrays import Array, independent_columns, spans
-from spatlearn.core.errors import InputError, count, listing, suggest
+from spatlearn.core.errors import InputError, count, listing, suggest, warn
 from spatlearn.core.hypothesis import TestResult, upper_tail, upper_tail_test
 from spatlearn.diagnostics.refitting import refit
 from spatlearn.models.design import Names
@@ -51,7 +51,7 @@ def omitted_lags_test(fit: Fitted, w: Weights, *, lagged: Names = None) -> TestR
     >>> round(sl.omitted_lags_test(fit, w).pvalue, 3)
     0.047
     """
-    if check_result(fit).model != "ols" or fit.method != "ols":
+    if check_result(fit).model != "ols":
         raise InputError(
             f"This test starts from a least-squares fit without lags, not {fit.in_words}. To test "
             "lags that a model already has, use sl.wald_test(fit, 'W_x = 0')."
@@ -63,8 +63,8 @@ def omitted_lags_test(fit: Fitted, w: Weights, *, lagged: Names = None) -> TestR
     words = f"Add the $q = {len(names)}$ lags, which makes $k = {len(wider.params)}$ coefficients."
     sums = [(f"RSS_{i}", (one.noise() ** 2).sum()) for i, one in enumerate([fit, wider])]
     step = ("The statistic", words, *sums, ("F = [(RSS_0 - RSS_1)/q]/[RSS_1/(n - k)]", statistic))
-    if fit.cov_type != "classic":
-        step = (step[0], f"{words} Divide their robust Wald statistic by $q$.", ("F", statistic))
+    if fit.cov_type != "classic" or fit.method != "ols":
+        step = (step[0], f"{words} Divide their Wald statistic by $q$.", ("F", statistic))
     return upper_tail_test(
         "F test for omitted spatial lags",
         statistic,
@@ -79,8 +79,8 @@ def omitted_lags_test(fit: Fitted, w: Weights, *, lagged: Names = None) -> TestR
 def lr_test(a: Fitted, b: Fitted) -> TestResult:
     """Test the simpler of two nested fits against the richer: LR = 2 (l1 - l0).
 
-    Fits that are not nested are refused: compare their AIC. The test takes no account of `cov=`, so
-    with robust standard errors use `sl.wald_test`.
+    Fits that are not nested are refused: compare their AIC. The test takes no account of `cov=`, and
+    warns of that: with robust standard errors use `sl.wald_test`.
 
     Parameters
     ----------
@@ -107,6 +107,7 @@ def lr_test(a: Fitted, b: Fitted) -> TestResult:
     small, big = sorted([check_fitted(a), check_fitted(b)], key=lambda fit: fit.estimate.count)
     statistic = 2 * (big.llf - small.llf)
     _check_nested(small, big)
+    warn_if_robust("The LR test", "sl.wald_test on the richer fit does.", small, big)
     df = len(big.params) - len(small.params)
     simple, rich = small.model.upper(), big.model.upper()
     if simple == rich:
@@ -130,6 +131,15 @@ def lr_test(a: Fitted, b: Fitted) -> TestResult:
             )
         ],
     )
+
+
+def warn_if_robust(test: str, instead: str, *fits: Fitted) -> None:
+    """Warn that a test assumes what these fits' standard errors do not."""
+    if any(fit.cov_type != "classic" for fit in fits):
+        warn(
+            f"{test} assumes independent errors of one variance, and takes no account of cov=. "
+            + instead
+        )
 
 
 def _check_nested(small: Fitted, big: Fitted) -> None:

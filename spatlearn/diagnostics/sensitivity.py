@@ -17,7 +17,7 @@ from spatlearn.models.panel import panel
 from spatlearn.results import impacts as tables
 from spatlearn.results.effects import KINDS
 from spatlearn.results.fitted import Fitted
-from spatlearn.results.variables import caution, moves
+from spatlearn.results.variables import At, caution, moves
 from spatlearn.weights.matrix import Weights
 
 SPATIAL = ["slx", "sar", "sem", "sdm", "sdem", "sarar", "gns"]
@@ -30,6 +30,7 @@ def sensitivity(
     w: Mapping[Any, Weights],
     *,
     by: str = "term",
+    at: At = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Fit one model with each of several W, to see whether the conclusion survives (chapter 10).
@@ -51,6 +52,9 @@ def sensitivity(
     by : {"term", "variable"}, default "term"
         Whether an impact moves each column of X alone, or a variable in every term that holds it,
         as in `fit.impacts`. Choose "variable" if the formula has squares or products.
+    at : dict, optional
+        Values at which to hold some variables, as in `fit.impacts`. A column is then named as in
+        "total:age at age = 30".
     **options : optional
         These go to the model, as in `method="gmm"` or `effects="twoway"`.
 
@@ -95,13 +99,13 @@ def sensitivity(
         for warning in caught or ():
             warn(f"With the W named {name!r}: {warning.message}")
     table = pd.DataFrame(
-        [_row(fit, by) for fit in fits.values()], pd.Index(list(w), tupleize_cols=False)
+        [_row(fit, by, at) for fit in fits.values()], pd.Index(list(w), tupleize_cols=False)
     )
     notes = ["Standard errors are in the columns that end in _se, which are not shown."]
     if len({fit.design.weights.style for fit in fits.values()}) > 1:
         notes.append("These W are scaled differently, so compare impacts, not coefficients.")
     design = next(iter(fits.values())).design
-    if by == "term" and (words := caution(design, design.x_names)):
+    if by == "term" and at is None and (words := caution(design, design.x_names)):
         warn(words)
     hidden = [name for name in table if name.endswith("_se") and name[:-3] in table]
     return Table(table, notes=notes, footnoted=hidden)
@@ -129,7 +133,7 @@ def _fitter(model: Any, data: Any, options: Mapping[str, Any]) -> Callable[..., 
     return getattr(linear, name)
 
 
-def _row(fit: Fitted, by: str) -> dict[str, float]:
+def _row(fit: Fitted, by: str, at: At) -> dict[str, float]:
     w = fit.w
     assert w is not None
     cells = [("neighbors", w.n_links / w.n)]
@@ -139,9 +143,10 @@ def _row(fit: Fitted, by: str) -> dict[str, float]:
         cells += [(name, fit.params[name]), (f"{name}_se", fit.bse[name])]
     admitted = w.spectrum.admits(fit.estimate.spatial.get("rho", 0))  # else the fit has warned
     with suppress(NotApplicable):
-        rows = moves(fit.design, by, warns=False) if fit.design.varying and admitted else []
-        for name, row in tables.impacts(fit.impact_map(rows)).iterrows() if rows else ():
-            cells += [(f"{k}:{name}{se}", row[k + se]) for k in KINDS for se in ("", "_se")]
+        rows = moves(fit.design, by, at, warns=False) if fit.design.varying and admitted else []
+        found = tables.impacts(fit.impact_map(rows)).to_dict("records") if rows else []
+        for move, row in zip(rows, found, strict=True):
+            cells += [(f"{k}:{move.label}{se}", row[k + se]) for k in KINDS for se in ("", "_se")]
     names = pd.Index([name for name, _ in cells])
     if not names.is_unique:
         raise InputError(

@@ -1,8 +1,14 @@
 """The covariance of maximum-likelihood estimates: the inverse of the information matrix.
 
-With sigma^2 concentrated out, the information has two parts. One comes from the mean of y, and is
-D'D / sigma^2, as in a regression on D. The other comes from the covariance of y. It belongs to rho
-and lambda alone, and is made of traces of G = W (I - rho W)^-1.
+The information is the expected curvature of the log-likelihood at its peak: the sharper the peak,
+the smaller the standard errors. In the lag model, with G = W (I - rho W)^-1, it has two parts.
+
+1. From the mean of y: D'D / sigma^2, with D = [X, G X beta]. That is what a regression on D would
+   give, for G X beta is the expected value of Wy.
+2. From the covariance of y, which tells of rho alone: tr(GG) + tr(G'G) - 2 tr(G)^2 / n. Its last
+   term is the price of estimating sigma^2 as well.
+
+`cross_traces` works out the second part. A spatial error adds a row and a column of it for lambda.
 """
 
 from collections.abc import Sequence
@@ -16,26 +22,27 @@ from spatlearn.weights.operator import Term, cross_traces
 
 
 def inverse_information(
-    D: Array, e: Array, sigma2: float, terms: Sequence[Term], *, lag: bool, cov: Covariance
+    D: Array, e: Array, sigma2: float, spatial: Sequence[Term], *, lag: bool, cov: Covariance
 ) -> Array:
-    """Give the covariance of beta, then of the spatial `terms`. With `lag`, D ends with rho's."""
-    k = D.shape[1] - lag
+    """Give the covariance of beta, then of each `spatial` pair, such as (W, rho)."""
+    k = D.shape[1] - lag  # with a lag, the last column of D is rho's
 
     def both(from_mean: Array, from_covariance: Array) -> Array:
-        total = np.zeros((k + len(terms),) * 2)
+        """Add the two parts, each in its own rows and columns."""
+        total = np.zeros((k + len(spatial),) * 2)
         total[: len(from_mean), : len(from_mean)] = from_mean
         total[k:, k:] += from_covariance
         return total
 
-    V = _inverse(both(D.T @ D / sigma2, cross_traces(terms, lag)))
+    V = _inverse(both(D.T @ D / sigma2, cross_traces(spatial, lag)))
 
     # A robust covariance has V as its bread, and the variance of the two parts as its meat.
     if isinstance(cov, White):
         relative = cov.variances(D, e) / sigma2
-        return V @ both((D.T * relative) @ D / sigma2, cross_traces(terms, lag, relative)) @ V
+        return V @ both((D.T * relative) @ D / sigma2, cross_traces(spatial, lag, relative)) @ V
     if isinstance(cov, Correlated):
         # Each product e_i e_j of a quadratic form is in the score of i and of j: hence the half.
-        S = np.column_stack([W.quadratic_scores(value, e) for W, value in terms])
+        S = np.column_stack([W.quadratic_scores(value, e) for W, value in spatial])
         return V @ both(cov.meat(D, e, D.shape[1]), cov.meat(S, e, D.shape[1]) / 2) @ V / sigma2**2
     return V
 

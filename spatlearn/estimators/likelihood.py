@@ -36,24 +36,26 @@ def concentrated(y: Array, Wy: Array, X: Array, n: int, ln_A: Curve) -> Curve:
 
 def best_rho(y: Array, X: Array, W: SpatialOperator) -> tuple[float, ...]:
     """Find the lag model's rho, and the log-likelihood there."""
-    y, Wy, X = compressed(y, W @ y, X)  # shorter columns, the same regressions
+    y, Wy, X = compressed(y, W @ y, X)  # for speed: few rows that give the same regressions
 
     def search(ln_A: LogDet) -> tuple[float, float]:
-        loglik = concentrated(y, Wy, X, W.size, ln_A)
+        loglik = concentrated(y, Wy, X, W.n, ln_A)
         rho = maximise(loglik, ln_A.limits)
         return rho, loglik(rho)
 
-    return find_peak(search, W)  # supplies ln|A|: on a small map, from W's eigenvalues
+    # This calls `search` with ln|A|. On a small map that is the sum of ln(1 - rho omega) over
+    # W's eigenvalues omega.
+    return find_peak(search, W)
 
 
 def maximum_likelihood(
     y: Array, X: Array, W: SpatialOperator | None, M: SpatialOperator | None, cov: Covariance
 ) -> Estimate:
     """Estimate rho and lambda, then beta and sigma^2, then their covariance."""
-    if M:
-        n, (lam, rho, llf) = M.size, best_lambda(y, X, W, M)
-    elif W:
-        n, lam, (rho, llf) = W.size, 0.0, best_rho(y, X, W)
+    if W is not None and M is None:  # the lag model of chapter 06
+        n, lam, (rho, llf) = W.n, 0.0, best_rho(y, X, W)
+    elif M is not None:
+        n, (lam, rho, llf) = M.n, best_lambda(y, X, W, M)
 
     def B(v: Array) -> Array:  # in a lag model this changes nothing
         return v - lam * (M @ v) if M else v
@@ -65,8 +67,8 @@ def maximum_likelihood(
 
     # In the mean of y, rho acts like one more regressor: E[Wy] = W A^-1 X beta.
     D = np.column_stack([X, W @ W.solve(rho, X @ beta)]) if W else X
-    terms = [(operator, value) for operator, value in [(W, rho), (M, lam)] if operator]
-    V = inverse_information(B(D), e, sigma2, terms, lag=bool(W), cov=cov)
+    present = [(operator, value) for operator, value in [(W, rho), (M, lam)] if operator]
+    V = inverse_information(B(D), e, sigma2, present, lag=bool(W), cov=cov)
 
     spatial = spatial_parameters(rho if W else None, lam if M else None)
     return Estimate(beta, V, spatial, {"sigma2": sigma2}, Likelihood(llf, NORMAL))
@@ -81,7 +83,7 @@ def filtered(
 
     def in_rho(lam: float, ln_A: Curve) -> Curve:
         By, BWy, BX = (v - lam * Mv for v, Mv in zip(columns[:3], columns[3:], strict=True))
-        return concentrated(By, BWy, BX, M.size, ln_A)
+        return concentrated(By, BWy, BX, M.n, ln_A)
 
     return in_rho
 

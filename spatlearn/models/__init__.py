@@ -3,8 +3,8 @@
 To follow `sl.sar` from its `def` to its standard errors, read these in this order:
 
     models/linear.py           sar                  its three lines
-    models/design.py           build                the formula and the table become y and X
-    models/engine.py           fit, estimate        they are checked, and an estimator is chosen
+    models/design.py           build                formula and table become y and X; skip its checks
+    models/engine.py           fit, estimate        an estimator is chosen; for SAR, Z is just X
     estimators/likelihood.py   maximum_likelihood   chapter 06: rho, then beta and sigma^2
     estimators/information.py  inverse_information  their covariance
     results/fitted.py          Fitted.bse           the roots of its diagonal get their names

@@ -46,7 +46,7 @@ def build(
         for name, columns in suspects.items():
             if not any(columns <= formulas.columns_in(term, data) for term in sides[1]):
                 formula += f" + {name}"
-                sides[1] = formulas.parse(formula, data).rhs
+                sides[1] = formulas.read(formula, data).rhs
         sides.append(formulas.right_side(outside, data))
 
     kernel = None if layout else check_kernel(cov)

@@ -80,7 +80,7 @@ def caution(design: Design, rows: Sequence[str]) -> str:
     if not parts:
         return ""
     return (
-        f"{'; '.join(parts)}. Each row here moves one term and holds the others still, which "
+        f"{'; '.join(parts)}. The row of one such term holds the others still, which "
         "cannot happen. For the impact of a variable, pass by='variable'."
     )
 

@@ -24,7 +24,7 @@ class SpatialOperator:
 
     def __init__(self, w: Weights, periods: int = 1, *, centred: bool = False) -> None:
         self.w, self.periods, self.centred, self._W = w, periods, centred, w.sparse
-        self.size = periods * (w.n - centred)  # the number of free values
+        self.n = periods * (w.n - centred)  # the number of free values
 
     @cached_property
     def sparse(self) -> sparse.csr_array:
@@ -57,7 +57,7 @@ class SpatialOperator:
             return self._W @ multiplier(self._W, rho, v) + self._W.T @ multiplier(self._W.T, rho, v)
 
         trace = jacobians.jacobian(self.w).trace(rho) - self.lost(rho)
-        return self._each_period(both_ways, e) - 2 * self.periods * trace / self.size * e
+        return self._each_period(both_ways, e) - 2 * self.periods * trace / self.n * e
 
     def logdet(self, one_map: LogDet) -> LogDet:
         """Turn a curve of ln|I - rho W| for `periods` whole maps into this operator's."""

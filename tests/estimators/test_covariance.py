@@ -180,6 +180,12 @@ def test_what_is_not_valid_is_refused(call, words, advised):
         assert eval(call[:-1] + advised).bse.gt(0).all()
 
 
+@pytest.mark.parametrize("test", [sl.lr_test, sl.hausman])
+def test_a_test_that_cannot_follow_cov_says_so(test):
+    with pytest.warns(sl.SpatialWarning, match="no account of cov="):
+        test(sl.ols(f, d), sl.sem(f, d, w, cov=conley(2)))
+
+
 def test_a_cutoff_in_the_wrong_unit_warns_and_few_clusters_are_noted():
     with pytest.warns(sl.SpatialWarning, match="No two places.*Raise the cutoff"):
         assert np.allclose(sl.ols(f, d, cov=conley(1e-3)).bse, sl.ols(f, d, cov="hc0").bse)

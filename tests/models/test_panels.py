@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from estimator_grid import WORLD
 from scipy import stats
 
 import spatlearn as sl
 from spatlearn.core.display import number
+from spatlearn.weights.spectrum import Spectrum
 
 F, W = "y ~ x1 + x2", sl.weights.lattice(5, 5).standardize()
 EVERY = [
@@ -204,3 +206,27 @@ def test_no_unit_variance_is_a_warning():
 def test_bad_input(call, message):
     with pytest.raises(sl.InputError, match=message):
         call(draw(0))
+
+
+@pytest.mark.parametrize("effects", ["unit", "pooled", "random"])
+def test_f13_the_advice_for_lagged_year_dummies_works(effects):
+    def fit(**options):
+        formula = "y ~ x + q + C(year)"
+        return sl.panel(formula, WORLD["long"], WORLD["w"], model="sdm", effects=effects, **options)
+
+    with pytest.raises(sl.InputError, match=r"lagged=\['x', 'q'\]"):
+        fit()
+    assert list(fit(lagged=["x", "q"]).params.filter(like="W_").index) == ["W_x", "W_q"]
+
+
+@pytest.mark.parametrize("model", ["sar", "sem"])
+def test_time_effects_on_the_sparse_route_match_the_eigenvalues(model, monkeypatch):
+    def fit():
+        w = sl.weights.knn(WORLD["d"], 4).standardize()
+        return sl.panel("y ~ x + q", WORLD["long"], w, model=model, effects="twoway")
+
+    dense = fit()
+    monkeypatch.setattr(Spectrum, "is_small", False)
+    assert np.allclose(fit().params, dense.params, 1e-5) and np.allclose(
+        fit().bse, dense.bse, 0.005
+    )

@@ -211,6 +211,17 @@ def test_compare_holds_a_variable_that_only_some_fits_have():
     )
 
 
+def test_sensitivity_takes_a_panel_and_held_values():
+    weights, options = {"near": w, "band": band}, {"effects": "twoway", "at": {"z": 1}}
+    table = sl.sensitivity("sar", "y ~ x*z", long, weights, **options)
+    fit = sl.panel("y ~ x*z", long, band, model="sar", effects="twoway")
+    assert table.loc["band", "total:x at z = 1"] == fit.impacts(at={"z": 1}).total["x", 1]
+    assert (
+        sl.sensitivity(sl.sem, "y ~ x", long, weights).loc["near", "lambda"]
+        == sl.panel("y ~ x", long, w, model="sem").lam
+    )
+
+
 def test_the_curve_draws_the_impact_against_what_it_depends_on(wages):
     x, y = sl.plot.impact_curve(wages, "age").lines[0].get_data()
     assert np.allclose(y, wages.impacts(at={"age": x})["total"])

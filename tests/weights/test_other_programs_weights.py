@@ -15,7 +15,6 @@ from scipy import sparse
 from scipy.io import savemat
 
 import spatlearn as sl
-from spatlearn.core import cells
 
 W = sl.weights
 FILES = Path(__file__).parent / "files"
@@ -204,7 +203,6 @@ def test_layouts_in_every_kind_of_file(tmp_path, layout, ids):
         assert W.read(path) == W.from_matrix(FLOWS, ids), path.name
 
 
-@pytest.mark.skipif(not hasattr(cells, "is_workbook"), reason="core.cells reads only .xlsx")
 def test_an_open_document_spreadsheet():
     pytest.importorskip("python_calamine")
     assert W.read(FILES / "three.ods") == W.from_neighbors(
