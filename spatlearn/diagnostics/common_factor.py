@@ -40,7 +40,7 @@ def common_factor_test(fit: Fitted, *, kind: str | None = None) -> TestResult:
     0.121
     """
     if check_result(fit).model != "sdm":
-        raise InputError(f"The common-factor test needs an sl.sdm fit, not {fit.in_words}.")
+        raise InputError(f"The common-factor test needs an sl.sdm fit, not {fit.model.upper()}.")
     design, plain_ml = fit.design, fit.method == "ml" and fit.cov_type == "classic"
     if design.effects == "random" and kind == "lr":
         fit.refuse(

@@ -55,7 +55,7 @@ def hausman(a: Fitted, b: Fitted) -> TestResult:
     pair = (plain.model, spatial.model) in [("ols", "sem"), ("slx", "sdem")]
     if not pair or any(design.endog or design.layout for design in designs):
         raise InputError(
-            "The spatial Hausman test compares sl.ols with sl.sem, or sl.slx with sl.sdem, without "
+            "The spatial Hausman test compares OLS with SEM, or SLX with SDEM, without "
             "endog=. For a panel it compares effects='unit' with effects='random'."
         )
     if "sigma2" not in spatial.estimate.variances:

@@ -79,8 +79,8 @@ def omitted_lags_test(fit: Fitted, w: Weights, *, lagged: Names = None) -> TestR
 def lr_test(a: Fitted, b: Fitted) -> TestResult:
     """Test the simpler of two nested fits against the richer: LR = 2 (l1 - l0).
 
-    Fits that are not nested are refused: compare their AIC. The test takes no account of `cov=`, and
-    warns of that: with robust standard errors use `sl.wald_test`.
+    Fits that are not nested are refused: compare their AIC. The test takes no account of `cov=`,
+    and warns of that: with robust standard errors use `sl.wald_test`.
 
     Parameters
     ----------

@@ -9,7 +9,7 @@ Each kind is a choice of K, which says whose errors may be correlated.
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -66,8 +66,7 @@ class White(Covariance):
 class Correlated(Covariance):
     """A sandwich that lets some pairs of errors be correlated. A subclass says which."""
 
-    REMEDY: ClassVar[str]  # for a variance of zero or less
-
+    remedy: str = ""  # for a variance of zero or less
     contrasts: int = 0  # T, if the rows are T - 1 contrasts between periods
     within_units: bool = False  # whether only a unit's own periods may be correlated
 
@@ -101,12 +100,6 @@ class Kernel(Correlated):
     within a period, and each place is also linked to its own past for that many periods.
     """
 
-    REMEDY = (
-        "That happens when the kernel spans much of the map or ends abruptly. Use a shorter "
-        "bandwidth or cutoff, or a kernel that falls smoothly: 'bartlett' in sl.cov.conley, or "
-        "'parzen' in sl.weights.kernel."
-    )
-
     K: sparse.csr_array
     lags: int | None = None
 
@@ -121,8 +114,6 @@ class Kernel(Correlated):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DriscollKraay(Correlated):
     """K is 1 within a period, and falls with the time between two (Driscoll and Kraay 1998)."""
-
-    REMEDY = "There are too few periods, or it is a period's dummy. Use cov='cluster'."
 
     periods: int
     lags: int
@@ -145,11 +136,6 @@ def _serial(scores: Array, lags: int) -> Array:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Clustered(Correlated):
     """K is 1 within a cluster. With two ways, add both and take off the pairs counted twice."""
-
-    REMEDY = (
-        "That happens with few clusters, or with a dummy for each. Cluster one way only, or by "
-        "smaller groups."
-    )
 
     ways: tuple[Positions, ...]  # each row's cluster, numbered from 0
     absorbed: int = 0  # fixed effects that count as coefficients, though not columns of X

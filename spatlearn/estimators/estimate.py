@@ -27,11 +27,11 @@ class TwoStages(NamedTuple):
 
 
 class Strength(NamedTuple):
-    """The first-stage F of one regressor: alone, and `given` the other instrumented ones."""
+    """The first-stage F of one regressor: alone, and conditional on the other instrumented ones."""
 
     F: float  # with the fit's own kind of covariance
     classic_F: float
-    given: float
+    conditional_F: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,8 +37,7 @@ def fit(model: str, design: Design, method: str, *, lagged: Names = None, w_lags
 
 def estimate(terms: Terms, design: Design, method: str, w_lags: int = 2) -> Estimate:
     """Hand a design to the estimator. A panel comes here too, once it has lost its effects."""
-    _check_method(terms, design, method)
-    designs.check(design, terms.spatial_names)
+    _check(terms, design, method)
     y, Z = design.whiten(design.y), design.whiten(design.Z)  # only weights and GLS change them
     W, M = design.W if terms.lag else None, design.M if terms.error else None
     if method == "ml":
@@ -76,27 +75,29 @@ def _with_instruments(terms: Terms, design: Design, method: str, w_lags: int) ->
     return replace(found, strength=dict(zip(suspects, Fs, strict=True)))
 
 
-def _check_method(terms: Terms, design: Design, method: str) -> None:
-    """Refuse a method that cannot give this model valid estimates, or these standard errors."""
+def _check(terms: Terms, design: Design, method: str) -> None:
+    """Refuse a design or a method that cannot give valid estimates, or these standard errors."""
     cov = design.cov
     if design.endog and method in ("ml", "best_iv"):
         raise InputError(f"method={method!r} takes X as exogenous. For endog=, use 'gmm'.")
     if cov.kind == "hac" and (terms.error or method in ("ml", "gls")):
         raise InputError(
-            "HAC standard errors take the place of a model for the errors. Use them with sl.ols, "
-            "sl.slx or sl.iv, or with sl.sar or sl.sdm and method='gmm'."
+            "Kernel weights as cov= take the place of a model for the errors. Use these HAC "
+            "standard errors with sl.ols, sl.slx or sl.iv, or with sl.sar or sl.sdm and "
+            "method='gmm'. An error model takes cov=sl.cov.conley(cutoff) instead."
         )
     if isinstance(cov, Correlated) and method == "ml" and terms.lag and not cov.within_units:
         raise InputError(
             "If the errors of different regions are correlated, maximum likelihood takes that for "
-            "a spillover, and rho is biased. No standard error mends that, so those "
-            f"{cov.words} are refused. Use method='gmm', whose rho stays valid."
+            "a spillover, and rho is biased. No standard error mends that. Use method='gmm', whose "
+            "rho stays valid, with the same cov=."
         )
     if isinstance(cov, Correlated) and method == "gmm_het" and terms.error:
         raise InputError(
             "method='gmm_het' weights its moments for independent errors. For standard errors "
             f"{cov.words}, use method='gmm'."
         )
+    designs.check(design, terms.spatial_names)
     if method == "ml" and terms.lag and terms.error and design.w_error is None:
         if spans(design.Z, design.W @ design.Z):
             raise InputError(

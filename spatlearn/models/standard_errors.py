@@ -31,7 +31,15 @@ from spatlearn.estimators.covariance import (
 )
 from spatlearn.weights.matrix import Weights
 
-FEW = 20  # clusters or periods. With fewer, a sandwich is usually too small
+FEW = 30  # clusters or periods. With fewer, a sandwich is usually too small
+SHORTER = (
+    "That happens when the kernel spans much of the map or ends abruptly. Use a shorter {}, or "
+    "the {!r} kernel."
+)
+FINER = (
+    "That happens with few clusters, or a dummy for each. Cluster one way, or by smaller groups."
+)
+BY_UNIT = "There are too few periods, or it is a period's dummy. Use cov='cluster'."
 
 
 class Request:
@@ -54,7 +62,7 @@ def cluster(*columns: str | Sequence[str]) -> Request:
     Errors in different groups are taken to be independent, even across a border.
 
     The covariance has Stata's small-sample factor. Tests use Student's t, with one degree of
-    freedom fewer than there are clusters: with two columns, in the one that has fewer. Under 20
+    freedom fewer than there are clusters: with two columns, in the one that has fewer. Under 30
     clusters the standard errors are often too small, and the summary says so.
 
     Parameters
@@ -152,7 +160,7 @@ def driscoll_kraay(lags: int | None = None) -> Request:
 
     This is the method of Driscoll and Kraay (1998). It needs no distances, and suits shocks that
     reach every unit. It learns from the periods alone, so tests use Student's t with one degree of
-    freedom fewer than there are periods. Under 20 periods the standard errors are often too small,
+    freedom fewer than there are periods. Under 30 periods the standard errors are often too small,
     and the summary says so.
 
     Parameters
@@ -196,7 +204,9 @@ class Cluster(Request):
         by_unit = len(ways) == 1 and layout is not None and sizes[0] == len(layout.units)
         by_unit = by_unit and not np.ptp(ways[0].reshape(-1, sizes[0]), axis=0).any()
         caution = _too_few(G, "cluster")
-        return Clustered("clustered", words, G - 1, caution, ways=ways, within_units=by_unit)
+        return Clustered(
+            "clustered", words, G - 1, caution, ways=ways, within_units=by_unit, remedy=FINER
+        )
 
 
 @dataclass(frozen=True)
@@ -235,7 +245,13 @@ class Conley(Request):
         words = f"by Conley's method ({self.kernel.replace('b', 'B')} kernel, {reach}"
         if layout is not None:
             words += ", all periods" if self.lags is None else f", {count(self.lags, 'lag')}"
-        return Kernel("conley", f"{words})", K=K + sparse.eye_array(n), lags=self.lags)
+        return Kernel(
+            "conley",
+            f"{words})",
+            K=K + sparse.eye_array(n),
+            lags=self.lags,
+            remedy=SHORTER.format("cutoff", "bartlett"),
+        )
 
     def _first_period(self, data: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         first = data.iloc[: len(layout.units)].set_axis(layout.units)
@@ -270,7 +286,9 @@ class AcrossTheMap(Request):
             f"by Driscoll and Kraay's method ({count(lags, 'lag')})",
             _too_few(T, "period"),
         )
-        return DriscollKraay("driscoll-kraay", words, T - 1, caution, periods=T, lags=lags)
+        return DriscollKraay(
+            "driscoll-kraay", words, T - 1, caution, periods=T, lags=lags, remedy=BY_UNIT
+        )
 
 
 def _too_few(number: int, noun: str) -> str:
@@ -286,7 +304,9 @@ def covariance(cov: Any, data: pd.DataFrame, layout: Layout | None = None) -> Co
         return cov.on(data, layout)
     if isinstance(cov, Weights) and layout is None:
         K = cov.sparse + sparse.eye_array(cov.n)
-        return Kernel("hac", f"spatial HAC ({cov.rule})", K=K)
+        return Kernel(
+            "hac", f"spatial HAC ({cov.rule})", K=K, remedy=SHORTER.format("bandwidth", "parzen")
+        )
     known = ["classic", "hc0", "hc1", "hc3"] if layout is None else ["classic", "cluster"]
     if not isinstance(cov, str) or cov not in known:
         shown = repr(cov) if isinstance(cov, str) else f"<{type(cov).__name__}>"
@@ -297,7 +317,14 @@ def covariance(cov: Any, data: pd.DataFrame, layout: Layout | None = None) -> Co
     if layout is not None and cov == "cluster":  # by unit, with only the factor n / (n - 1)
         n = len(layout.units)
         K = sparse.eye_array(n, format="csr") * n / (n - 1)
-        return Kernel(cov, "clustered by unit", n - 1, K=K, within_units=True)
+        return Kernel(
+            cov,
+            "clustered by unit",
+            n - 1,
+            K=K,
+            within_units=True,
+            remedy="Leave out what varies in one unit alone.",
+        )
     return (
         CLASSIC if cov == "classic" else White(cov, f"robust to unequal variances ({cov.upper()})")
     )

@@ -54,9 +54,9 @@ class BinaryFit(Fitted):
     """
 
     INSTEAD: ClassVar = {
-        "moran_test": "Test rho in a spatial probit instead. sl.moran(fit.resid, w) "
+        "moran_test": "Instead, test rho in a spatial probit. sl.moran(fit.resid, w) "
         "describes the residuals, but its p-value is only a guide.",
-        "cross_section": "Test rho in a spatial probit instead, with sl.wald_test.",
+        "cross_section": "For binary outcomes, test rho in a spatial probit, with sl.wald_test.",
     }
 
     @property

@@ -174,8 +174,8 @@ class Fitted(Result):
         """The first-stage F of each instrumented regressor, Wy among them. Under 10 is weak.
 
         It is a table with a row for each. `F` has the fit's kind of covariance, and `classic_F` the
-        classic one. `given` is the smaller of the two for what the other instrumented regressors
-        leave unexplained. Only a fit with instruments has one.
+        classic one. `conditional_F` is the smaller of the two for what the other instrumented
+        regressors leave unexplained. Only a fit with instruments has one.
 
         Examples
         --------
@@ -362,7 +362,8 @@ class Fitted(Result):
         if self.cov_type != "classic":
             facts.append(("Standard errors", self.design.cov.words))
         if "sigma2" in self.estimate.variances:
-            facts.append(("Error variance", number(self.sigma2)))
+            unit = " at a weight of 1" if self.design.weighted_by else ""
+            facts.append(("Error variance", number(self.sigma2) + unit))
         facts += self._facts_of_fit()
         if self.estimate.likelihood:
             words = f"{self.llf:.2f} (AIC {self.aic:.2f}, BIC {self.bic:.2f})"

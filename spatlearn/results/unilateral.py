@@ -51,8 +51,8 @@ class UnilateralFit(CrossSection):
 
     def impact_map(self, moves: list[Move]) -> Effects:
         self.refuse(
-            "impacts",
-            "Its spillovers depend on the order chosen. Use sl.sar or "
+            "table of impacts",
+            "Its spillovers depend on the order chosen, so they are not impacts. Use sl.sar or "
             "sl.mess, which fit maps of any size.",
         )
 

@@ -62,7 +62,7 @@ def _negative_variances(result: Estimate, design: Design) -> list[str]:
         names = np.array([*design.z_names, *result.spatial])[variances <= 0]
         raise InputError(
             f"Standard errors {design.cov.words} give {listing(names)} a variance of zero or less. "
-            + design.cov.REMEDY
+            + design.cov.remedy
         )
     known = np.flatnonzero(variances > 0)
     V = result.cov[np.ix_(known, known)] / np.sqrt(np.outer(variances[known], variances[known]))
@@ -71,7 +71,7 @@ def _negative_variances(result: Estimate, design: Design) -> list[str]:
     return [
         f"{'This clustering' if clustered else 'This kernel'} gives some combination of the "
         f"coefficients a negative variance, so joint tests and impacts are unsafe. "
-        + design.cov.REMEDY
+        + design.cov.remedy
     ]
 
 
@@ -102,7 +102,7 @@ def weak_lag(result: Estimate, design: Design, widest: float) -> str:
     """
     if "rho" not in result.spatial or not result.strength:
         return ""
-    if (F := [*result.strength.values()][-1].given) < WEAK:
+    if (F := [*result.strength.values()][-1].conditional_F) < WEAK:
         return f"the first-stage F is {F:.3g}, under {WEAK}"
     se = np.sqrt(np.diag(result.cov))[result.position("rho")]
     wide = se * design.weights.spectrum.ceiling > widest

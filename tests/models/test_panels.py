@@ -197,7 +197,7 @@ def test_no_unit_variance_is_a_warning():
         (lambda d: sl.panel(F, d, model="sar"), "needs W"),
         (lambda d: fit(d, "kkp", effects="unit"), "model='sem'"),
         (lambda d: fit(d, "sem", effects="random", method="gmm"), "'kkp'"),
-        (lambda d: fit(d, "sar", cov="cluster"), "method='gmm'"),
+        (lambda d: fit(d, "sar", cov=sl.cov.driscoll_kraay()), "method='gmm'"),
         (lambda d: sl.lm_tests(fit(d, "sar"), W), "start from"),
         (lambda d: sl.hausman(fit(d), fit(d, "sar", effects="random")), "one model"),
         (lambda d: fit(d, effects="time").predict(d.assign(year=d.year + 1)), "effect for 2004"),
