@@ -48,7 +48,11 @@ def moves(
     if by == "term" and at is None:
         found = [Move(design.x_names[j], [j], np.ones((1, 1))) for j in design.varying]
     else:
-        settings = [list(_variables(design, held)) for held in _settings(design, at)]
+        terms = _terms(design)
+        if names is not None and at is not None:  # spare the work of the other variables
+            rows = {name: _variables(design, {name: some}, {}) for name, some in terms.items()}
+            terms = {n: terms[n] for n in terms if any(m.name in names for m in rows[n])} or terms
+        settings = [list(_variables(design, terms, held)) for held in _settings(design, at)]
         found = [move for same in zip(*settings, strict=True) for move in same]
     if names is not None:
         for name in names:
@@ -147,13 +151,15 @@ def _held(table: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
     return table
 
 
-def _variables(design: Design, held: dict[str, Any]) -> Iterator[Move]:
+def _variables(
+    design: Design, variables: dict[str, list[Any]], held: dict[str, Any]
+) -> Iterator[Move]:
     table, X, seen = _held(design.table, held), None, set()
     if held:
         whole = formulas.complete(design.x_terms, table)[1]
         X = pd.DataFrame(design.X, design.ids, design.x_names).assign(**whole)
         X = X[design.x_names].to_numpy()
-    for name, terms in _terms(design).items():
+    for name, terms in variables.items():
         needed = set().union(*(formulas.columns_in(term, table) for term in terms))
         categories = _categories(design, name, terms)
         # Where the columns are the same in every row, one row will do.

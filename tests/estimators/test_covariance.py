@@ -52,7 +52,7 @@ def test_the_minimum_wage_errors_match_the_peers(min_wage, cov, se):
 def test_region_by_year_effects_count_as_fixest_counts_them(min_wage):
     later = min_wage.region.astype(str) + min_wage.year.astype(str)
     cell = later.where((min_wage.year > 2001) & (min_wage.region > 2), "base")
-    formula, data = "log(teen_emp) ~ treated + cell", min_wage.assign(cell=cell)
+    formula, data = "log(teen_emp) ~ treated + C(cell)", min_wage.assign(cell=cell)
     fit = sl.panel(formula, data, effects="twoway", cov=cluster("id"))
     assert fit.params["treated"] == pytest.approx(-0.007821941542, rel=1e-8)
     assert fit.bse["treated"] == pytest.approx(0.006167793098, rel=1e-4)
