@@ -42,6 +42,8 @@ from spatlearn.models.pairwise import coding, pairwise
 from spatlearn.models.panel import panel
 from spatlearn.models.unilateral import unilateral
 from spatlearn.report.comparison import compare
+from spatlearn.report.description import describe
+from spatlearn.report.tabulation import tabulate
 from spatlearn.results.linear import Fit
 from spatlearn.weights import Weights
 
@@ -64,6 +66,7 @@ __all__ = [
     "cov",
     "datasets",
     "decay_search",
+    "describe",
     "eigenvector_filter",
     "explore",
     "geary",
@@ -105,6 +108,7 @@ __all__ = [
     "sensitivity",
     "simulate",
     "slx",
+    "tabulate",
     "unilateral",
     "wald_test",
     "weights",

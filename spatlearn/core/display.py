@@ -128,6 +128,10 @@ class Table(pd.DataFrame):
         self._notes, self._digits, self._footnoted = list(notes), digits, list(footnoted)
         self._headers, self._most_rows = dict(headers or {}), most_rows
 
+    def annotations(self) -> tuple[list[str], list[str], dict[str, tuple[str, str]]]:
+        """Give the notes, the columns that they stand in for, and the split headers."""
+        return self._notes, self._footnoted, self._headers
+
     def as_report(self) -> Report:
         """Lay out the table with its notes."""
         shown, notes = self.drop(columns=self._footnoted, errors="ignore"), self._notes

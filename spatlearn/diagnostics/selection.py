@@ -126,6 +126,7 @@ def select(
     reasons = [f"{step}. {reason}" for step, reason in steps["reason"].items()]
     table = Table(steps, notes=reasons, footnoted=["reason"])
     fit = search.fit(model)
+    fit.design = fit.design.noting(selected=(strategy, alpha))
     return Selection(
         strategy, alpha, model, fit, table, search.answers, design.weights, search.notes
     )

@@ -81,6 +81,7 @@ def build(
         omega=None if weights is None else relative_variances(data, weights),
         weighted_by=weights,
         layout=layout,
+        options={"clusters": cov.columns} if isinstance(cov, Request) else {},
     )
     return _instrumented(design, list(suspects.values()), extra[0], data) if outside else design
 
@@ -152,9 +153,11 @@ def _instrumented(
 
     if invalid := [str(term) for term in outside.model_spec.term_indices if tainted(term)]:
         warn(
-            f"The instrument {listing(invalid)} is made from an endogenous variable, so it is "
-            "probably correlated with the error too. Make it from the other instruments instead."
+            caution := f"The instrument {listing(invalid)} is made from an endogenous variable, so "
+            "it is probably correlated with the error too. Make it from the other instruments "
+            "instead."
         )
+        design = design.noting(cautions=[caution])
     endog = [j for term, js in design.x_terms.term_indices.items() if tainted(term) for j in js]
     return replace(design, endog=tuple(sorted(endog)), Q=Q)
 

@@ -32,7 +32,7 @@ def fit(model: str, design: Design, method: str, *, lagged: Names = None, w_lags
     if method == "gmm_het" and design.cov.kind == "classic":
         design = replace(design, cov=covariance("hc0", design.table))
     found = estimate(terms, design, method, w_lags)
-    return Fit(model, method, design, found, cautions(found, design, method))
+    return Fit(model, method, design.noting(w_lags=w_lags), found, cautions(found, design, method))
 
 
 def estimate(terms: Terms, design: Design, method: str, w_lags: int = 2) -> Estimate:

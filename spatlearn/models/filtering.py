@@ -139,6 +139,7 @@ def eigenvector_filter(
         chosen.append(int(best))
     names = [f"eigenvector {j + 1}" for j in chosen]
     wider = replace(design, X=Z, x_names=design.x_names + names, nuisance=len(names), w=None)
+    wider = wider.noting(filter=(str(method), alpha), filter_w=w)
     plain = engine.fit("ols", wider, "ols")
     fit = FilterFit("ols", "ols", wider, plain.estimate, plain.cautions)
     fit.eigenvectors = pd.DataFrame(vectors[:, chosen], design.ids, names)

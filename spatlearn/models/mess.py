@@ -64,6 +64,8 @@ def decay_search(
         if best is None or fit.llf > best.fit.llf:
             best = DecaySearch(size, rate, fit, table)
     assert best is not None
+    if table.size > 1:
+        best.fit.design = best.fit.design.noting(tried=table.size)
     if len(ks) > 1 and best.k == ks[-1] and best.fit.llf > table.iloc[-2].max() + 2:
         warn(f"The likelihood is still rising at k = {best.k}, the most tried. Try larger k=.")
     return best

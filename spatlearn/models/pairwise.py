@@ -67,6 +67,7 @@ def pairwise(
     found = Estimate(
         np.array(beta), V, {"psi": psi}, {"sigma2": float(sigma2)}, working=fits[0].working
     )
+    design = design.noting(given_pairs=pairs is not None, bootstrap=bootstrap)
     fit = PairwiseFit("pairwise", "pairs", design, found)
     fit.pairs = pd.DataFrame({"first": w.ids[drawn[0][:, 0]], "second": w.ids[drawn[0][:, 1]]})
     fit.by_coding = pd.DataFrame(estimates, columns=fit.params.index).rename_axis("coding")

@@ -51,7 +51,7 @@ def unilateral(
         X = np.column_stack([design.X, earlier.n_neighbors == 0])
         if len(independent_columns(X)) == X.shape[1]:  # a lag of zero is not a low lag
             design = replace(design, X=X, x_names=[*design.x_names, FIRST], nuisance=1)
-    design = replace(design, w=earlier)
+    design = replace(design, w=earlier).noting(order=order)
     designs.check(design, ["rho"])
     Z = np.column_stack([design.X, earlier.sparse @ design.y])
     if spans(design.X, Z):

@@ -2,20 +2,24 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from spatlearn.core.display import Report, Summarised, number
+from spatlearn.core.display import Report, number
 from spatlearn.core.errors import InputError, check_choice, check_integer, warn
-from spatlearn.core.markup import latex_table, markdown_table
+from spatlearn.core.markup import visible
 from spatlearn.diagnostics.restrictions import same_likelihood, same_response
+from spatlearn.report.grid import Grid
+from spatlearn.report.paper_table import PaperTable
 from spatlearn.results import impacts as tables
 from spatlearn.results.effects import KINDS
 from spatlearn.results.fitted import Fitted
 from spatlearn.results.result import check_fitted
 from spatlearn.results.specification import check_regressor
+from spatlearn.results.term_labels import Labeller, Labels
 from spatlearn.results.variables import At, Move, caution, moves
 
 MEASURES = ["Regions", "Log-likelihood", "AIC", "BIC"]
@@ -26,16 +30,50 @@ def compare(
     fits: Mapping[str, Fitted],
     *,
     impacts: bool | str | Sequence[str] = True,
-    stars: bool = False,
+    stars: bool | Sequence[float] = False,
     digits: int = 4,
     by: str = "term",
     at: At = None,
+    labels: Labels = None,
+    notes: str = "",
 ) -> "Comparison":
-    """Set fits side by side, as in `compare({"OLS": a, "SAR": b})`.
+    """Set fits side by side, with their coefficients, impacts and measures of fit.
 
-    If any fit has spillovers, the impacts follow the coefficients: for every regressor, for
-    those that `impacts` names, or for none if it is False. `stars` marks small p-values, and
-    `digits` counts significant digits.
+    Parameters
+    ----------
+    fits : dict
+        The heading of each column and its fit, as in `{"OLS": a, "SAR": b}`.
+    impacts : bool, str or list of str, default True
+        If any fit has spillovers, impacts follow the coefficients: for every regressor, for those
+        that are named, or for none.
+    stars : bool or tuple of float, default False
+        Mark the p-values under each of these levels, as in `(0.1, 0.05, 0.01)`. True means 0.05,
+        0.01 and 0.001.
+    digits : int, default 4
+        Significant digits.
+    by : {"term", "variable"}, default "term"
+        Whether a row of impacts moves one term, or a variable in every term that holds it.
+    at : dict, optional
+        Values at which to take the impacts, as in `{"age": [30, 50]}`.
+    labels : dict, optional
+        The text to show for a name, as in `{"inc": "Income", "rho": "ρ"}`. A variable's label
+        carries to its lag, impacts, logarithm, square, categories and products. Label any other
+        term in full. A label that matches nothing gives a warning.
+    notes : str, optional
+        Your own words, to end the notes under the table.
+
+    Returns
+    -------
+    PaperTable
+        It displays itself, and has `to_frame`, `to_html`, `to_markdown`, `to_latex` and `to_docx`.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> fits = {"OLS": sl.ols("crime ~ inc + hoval", columbus)}
+    >>> table = sl.compare(fits, labels={"inc": "Income"}, stars=(0.1, 0.05, 0.01))
+    >>> "Income" in str(table) and "-1.597***" in str(table)
+    True
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError("Pass the fits in a dict of names, as in compare({'OLS': a, 'SAR': b}).")
@@ -44,7 +82,7 @@ def compare(
     check_choice("by", by, ["term", "variable"])
     spills = any(fit.terms.lag or fit.terms.durbin for fit in fits.values())
     if impacts is False or (impacts is True and not spills and by == "term" and at is None):
-        return Comparison(fits, {}, [], stars, digits)
+        return Comparison(fits, {}, [], stars, digits, labels, notes)
     rows = {title: _moves(fit, by, at, fits.values()) for title, fit in fits.items()}
     known = list(dict.fromkeys(move.name for found in rows.values() for move in found))
     names = known if impacts is True else [impacts] if isinstance(impacts, str) else list(impacts)
@@ -55,8 +93,24 @@ def compare(
             ""
         }:
             warn(words)
-    labels = (m.label for name in names for found in rows.values() for m in found if m.name == name)
-    return Comparison(fits, rows, list(dict.fromkeys(labels)), stars, digits)
+    shown = {
+        m.label: m for name in names for found in rows.values() for m in found if m.name == name
+    }
+    return Comparison(fits, rows, list(shown.values()), stars, digits, labels, notes)
+
+
+def _levels(stars: Any) -> list[float]:
+    """Read `stars=` as the level of one star, of two, and so on."""
+    if isinstance(stars, Integral | np.bool_) and stars in (0, 1):
+        return list(STARS) if stars else []
+    levels = list(stars) if isinstance(stars, list | tuple | np.ndarray) else [stars]
+    if not all(isinstance(p, Real) and 0 < float(p) < 1 for p in levels) or len({*levels}) < len(
+        levels
+    ):
+        raise InputError(
+            "stars= takes True, or different levels between 0 and 1, as in stars=(0.1, 0.05, 0.01)."
+        )
+    return sorted(levels, reverse=True)
 
 
 def _moves(fit: Fitted, by: str, at: At, others: Iterable[Fitted]) -> list[Move]:
@@ -77,27 +131,54 @@ def _unbracketed(name: str) -> str:
     return name.replace(" (", ", ").replace(")", "")
 
 
-class Comparison(Summarised):
+class Comparison(PaperTable):
     """Coefficients, impacts and measures of fit, with one column per model."""
 
     def __init__(
         self,
         fits: dict[str, Fitted],
         rows: dict[str, list[Move]],
-        impacts: list[str],
-        stars: bool,
+        impacts: list[Move],
+        stars: bool | Sequence[float],
         digits: int,
+        labels: Labels,
+        notes: str,
     ) -> None:
-        self._fits, self._rows, self._stars, self._digits = fits, rows, stars, digits
+        self._fits, self._rows, self._stars, self._digits = fits, rows, _levels(stars), digits
         names = dict.fromkeys(name for fit in fits.values() for name in fit.params.index)
         self._names = sorted(
             names, key=lambda name: {"rho": 1, "lambda": 2, "alpha": 3, "psi": 4}.get(name, 0)
         )
-        self._impacts = [(kind, name) for name in impacts for kind in KINDS]
-        self._labels = self._names + [f"{kind}:{name}" for kind, name in self._impacts]
+        self._impacts = [(kind, move.label) for move in impacts for kind in KINDS]
         self._no_impacts: list[str] = []
         # For each row and model: the estimate, its standard error and its p-value.
         self._numbers = np.stack([self._column(*item) for item in fits.items()], axis=1)
+
+        label = Labeller(labels)
+        terms = [label(name) for name in self._names]
+        held = [
+            m._replace(name=label(m.name), at=tuple((label(a), b) for a, b in m.at))
+            for m in impacts
+        ]
+        moved = [(kind, move.label) for move in held for kind in KINDS]
+        frame = self._as_frame(terms + [f"{kind}:{name}" for kind, name in moved])
+        blocks = self._blocks(terms + [f"{name}, {kind} impact" for kind, name in moved], frame)
+        note = f"{self._note(label)} {notes}".strip()
+        label.warn_of_unused()
+        plain = labels is None and isinstance(stars, Integral | np.bool_)
+        grid = Grid([["", *map(str, fits)]], blocks, note)
+        super().__init__(frame, grid, "plain" if plain else "auto")
+
+    def summary(self) -> Report:
+        """Lay out the table, under the headings as they were given: they need not be text."""
+        report, titles = (
+            super().summary(),
+            [visible(t) if isinstance(t, str) else t for t in self._fits],
+        )
+        assert report.table is not None
+        return replace(
+            report, table=report.table.set_axis(pd.Index(titles, tupleize_cols=False), axis=1)
+        )
 
     def _column(self, title: str, fit: Fitted) -> np.ndarray:
         rows = pd.concat([fit.params, fit.bse, fit.pvalues], axis=1).reindex(self._names)
@@ -113,9 +194,8 @@ class Comparison(Summarised):
                 impacts[i] = table.loc[name, [kind, f"{kind}_se", f"{kind}_pvalue"]]
         return np.vstack([rows, impacts])
 
-    def to_frame(self) -> pd.DataFrame:
-        """Return the numbers: each coefficient and impact, its `(se)`, and the measures of fit."""
-        rows = [label for name in self._labels for label in (name, f"{name} (se)")]
+    def _as_frame(self, names: list[str]) -> pd.DataFrame:
+        rows = [label for name in names for label in (name, f"{name} (se)")]
         estimates = self._numbers[:, :, :2].transpose(0, 2, 1).reshape(len(rows), -1)
         measures = [
             [
@@ -128,41 +208,45 @@ class Comparison(Summarised):
         return pd.DataFrame(values, rows + MEASURES, list(self._fits))
 
     def _pair(self, estimate: float, se: float, p: float) -> tuple[str, str]:
-        marks = "*" * sum(p < level for level in STARS) * self._stars
+        marks = "*" * sum(p < level for level in self._stars)
         top = "" if np.isnan(estimate) else number(estimate, self._digits) + marks
         return top, f"({number(se, self._digits)})" if se > 0 else ""
 
-    @cached_property
-    def _blocks(self) -> list[list[list[str]]]:
-        labels = self._names + [f"{name}, {kind} impact" for kind, name in self._impacts]
+    def _blocks(self, labels: list[str], frame: pd.DataFrame) -> list[list[list[str]]]:
         rows = []
         for label, numbers in zip(labels, self._numbers, strict=True):
             top, bottom = zip(*(self._pair(*one) for one in numbers), strict=True)
             rows += [[label, *top], ["", *bottom]]
         measures = [
-            [name, *(f"{v:,.0f}" if name == "Regions" else f"{v:.2f}" * (v == v) for v in values)]
-            for name, values in self.to_frame().tail(len(MEASURES)).iterrows()
+            [
+                name,
+                *(
+                    "" if np.isnan(v) else format(v, ",.0f" if name == "Regions" else ".2f")
+                    for v in values
+                ),
+            ]
+            for name, values in frame.tail(len(MEASURES)).iterrows()
         ]
         if any(fit.nobs != len(fit.regions) for fit in self._fits.values()):
             measures[0][0] = "Observations"
         split = 2 * len(self._names)
         return [block for block in (rows[:split], rows[split:], measures) if block]
 
-    @property
-    def _head(self) -> list[str]:
-        return ["", *map(str, self._fits)]
-
-    @property
-    def _note(self) -> str:
+    def _note(self, label: Labeller) -> str:
         fits, notes = self._fits, ["Standard errors in parentheses."]
         if self._stars:
-            notes.append(", ".join(f"{'*' * i} p < {p:g}" for i, p in enumerate(STARS, 1)) + ".")
+            notes.append(
+                ", ".join(f"{'*' * i} p < {p:g}" for i, p in enumerate(self._stars, 1)) + "."
+            )
         uses: dict[str, list[str]] = {}
+        labelled = [label.find(fit.design.y_name) for fit in fits.values()]
         for title, fit in fits.items():
             design = fit.design
-            facts = [f"W is {fit.w.description}"] if fit.w is not None else []
+            facts = [f"The outcome is {label(design.y_name)}"] if any(labelled) else []
+            if fit.w is not None:
+                facts.append(f"W is {fit.w.description}")
             if design.weighted_by:
-                facts.append(f"Weighted by {design.weighted_by}")
+                facts.append(f"Weighted by {label(design.weighted_by)}")
             if design.w_error is not None:
                 facts.append(f"The error's W is {design.w_error.description}")
             if fit.method_name not in (
@@ -172,8 +256,8 @@ class Comparison(Summarised):
             ):
                 facts.append(f"By {_unbracketed(fit.method_name)}")
             if design.Q is not None:
-                suspects = ", ".join(design.x_names[j] for j in design.endog)
-                facts.append(f"Instruments for {suspects}: {', '.join(design.Q)}")
+                suspects = ", ".join(label(design.x_names[j]) for j in design.endog)
+                facts.append(f"Instruments for {suspects}: {', '.join(map(label, design.Q))}")
             if fit.cov_type != "classic":
                 facts.append(f"Standard errors are {_unbracketed(design.cov.words)}")
             for fact in facts:
@@ -191,21 +275,3 @@ class Comparison(Summarised):
         elif not same_likelihood(*fits.values()):
             notes.append("The likelihoods are of different things, so AIC cannot be compared.")
         return " ".join(notes + self._no_impacts)
-
-    def summary(self) -> Report:
-        """Lay out the table."""
-        rows = [row for block in self._blocks for row in block]
-        cells = pd.DataFrame([row[1:] for row in rows], [row[0] for row in rows], list(self._fits))
-        return Report(table=cells, notes=[self._note])
-
-    def to_html(self) -> str:
-        """Return the table as HTML, which word processors can open too."""
-        return self._repr_html_()
-
-    def to_markdown(self) -> str:
-        """Return the table as Markdown."""
-        return markdown_table(self._head, self._blocks, self._note)
-
-    def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
-        """Return a LaTeX `tabular` and its notes, in a `table` if given a caption. Use booktabs."""
-        return latex_table(self._head, self._blocks, self._note, caption, label)

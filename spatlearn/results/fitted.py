@@ -12,6 +12,7 @@ from spatlearn.core.hypothesis import critical_value, two_sided
 from spatlearn.core.working import quoted
 from spatlearn.estimators.estimate import Estimate
 from spatlearn.results import impacts as tables
+from spatlearn.results.methods.writer import methods
 from spatlearn.results.result import TWO_STAGES, Result
 from spatlearn.results.specification import Design
 from spatlearn.results.terms import FAMILY, MODELS
@@ -186,6 +187,8 @@ class Fitted(Result):
         `total_from` add `direct` to each.
         """
         return tables.by_region(self.impact_map(moves(self.design, by, names=[name])), self.regions)
+
+    methods = methods
 
     def summary(self) -> Report:
         """Lay out the fit as a table."""

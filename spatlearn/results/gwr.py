@@ -19,6 +19,7 @@ from spatlearn.core.working import Working, quoted
 from spatlearn.estimators.gwr.bandwidth import too_narrow
 from spatlearn.estimators.gwr.local import LocalRegressions, Window, aicc, cv_score
 from spatlearn.results.leung import leung_test
+from spatlearn.results.methods.writer import methods
 from spatlearn.results.prediction import evaluate
 from spatlearn.results.result import Result
 from spatlearn.results.specification import Design
@@ -121,6 +122,8 @@ class GWRFit(Result):
         if self.k is not None:
             return f"each place's distance to neighbour {self.k}"
         return self.places.describe(float(np.median(self.bandwidth)))  # type: ignore[arg-type]
+
+    methods = methods
 
     def summary(self) -> Report:
         """Lay out the spread of each coefficient, beside its OLS value."""

@@ -78,6 +78,7 @@ class Result(Summarised):
     time_effects: Any = Refused("time effects", "They belong to sl.panel.")
     phi: Any = Refused("phi", "It belongs to sl.panel with effects='random'.")
     predict: Any = Refused("predictions")
+    methods: Any = Refused("methods paragraph")
     impacts: Any = Refused("impacts")
     impact_intervals: Any = Refused("impacts")
     impacts_by_order: Any = Refused("impacts")

@@ -1,7 +1,7 @@
 """What a model is fitted to: the checked arrays, W, and the kind of standard errors."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -46,6 +46,11 @@ class Design:
     layout: Layout | None = None  # a panel's units and periods
     effects: str | None = None  # and its effects
     centred: bool = False  # whether each period has lost its mean
+    options: dict[str, Any] = field(default_factory=dict)  # choices that only `methods()` reads
+
+    def noting(self, **options: Any) -> "Design":
+        """Keep a record of choices that leave no other trace in a fit."""
+        return replace(self, options=self.options | options)
 
     @property
     def ids(self) -> pd.Index:

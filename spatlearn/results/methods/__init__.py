@@ -1,0 +1,1 @@
+"""`fit.methods()`: the paragraph that says what was done, with its references."""
