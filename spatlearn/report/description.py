@@ -115,7 +115,8 @@ def _categories(values: pd.Series) -> list[tuple[object, pd.Series]]:
         levels = sorted(set(known))
     if not 0 < len(levels) <= MOST_CATEGORIES:
         raise InputError(
-            f"{values.name!r} is not a column of numbers, and with {count(len(levels), 'value')} it "
+            f"{values.name!r} is not a column of numbers, and with {count(len(levels), 'value')} "
+            "it "
             "is no short list of categories either. Leave it out, or convert it with pd.to_numeric."
         )
     return [(level, (known == level).astype(float)) for level in levels]

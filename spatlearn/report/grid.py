@@ -8,10 +8,10 @@ from functools import cached_property
 from itertools import groupby
 
 Row = list[str]
-NUMBER = re.compile(r"(\(?<?-?\d[\d,]*)((?:\.\d+)?(?:e[+-]\d+)?\)?\**)")
+NUMBER = re.compile(r"(\(?<?-?\d(?:\d|, ?\d)*)((?:\.\d+)?(?:e[+-]\d+)?\)?\**)")
 EXPONENT = re.compile(r"e\+?(-?)0*(\d+)")
 GAP = 1.0  # between columns. Every width is in ems
-WRAP = 17.0  # a column of words is no wider than this
+WRAP, TIGHT = 17.0, 9.5  # a column of words is no wider than this, or than this if room is short
 
 
 def width(text: str) -> float:
@@ -27,13 +27,13 @@ def width(text: str) -> float:
     return sum(map(one, text))
 
 
-def tail_width(tail: str) -> float:
-    """Give the width of what follows a number's units, with any exponent as a power of ten."""
-    power = EXPONENT.search(tail)
-    return width(EXPONENT.sub("×10", tail)) + (0.6 * width(power[1] + power[2]) if power else 0)
+def number_width(text: str) -> float:
+    """Give the width of a number or a part of one, with any exponent as a power of ten."""
+    power = EXPONENT.search(text)
+    return width(EXPONENT.sub("×10", text)) + (0.6 * width(power[1] + power[2]) if power else 0)
 
 
-def at_the_point(cell: str) -> tuple[str, str]:
+def _at_the_point(cell: str) -> tuple[str, str]:
     """Split a number before its decimal point."""
     found = NUMBER.fullmatch(cell)
     return (found[1], found[2]) if found else (cell, "")
@@ -50,6 +50,7 @@ class Grid:
     blocks: list[list[Row]]
     note: str = ""
     stubs: int = 1
+    wrap: float = WRAP
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -80,17 +81,30 @@ class Grid:
         """Say whether a row belongs on the same page as the last, as standard errors do."""
         return self.stubs > 0 and not row[0] and all(c[:1] in ("", "(") for c in row)
 
+    @cached_property
+    def _on_points(self) -> bool:
+        """Millions beside shares are set flush right: lining up their points wastes room."""
+        for numeric, cells in zip(self.numeric, zip(*self.rows, strict=True), strict=True):
+            before, after = (max(map(len, h)) for h in zip(*map(_at_the_point, cells), strict=True))
+            if numeric and before + after > max(map(len, cells)) + 3:
+                return any(map(self.continues, self.rows))
+        return True
+
+    def halves(self, cell: str) -> tuple[str, str]:
+        """Split a number at the place where its column lines up."""
+        return _at_the_point(cell) if self._on_points else (cell, "")
+
     def sides(self, j: int) -> tuple[float, float]:
         """Give the room that a column's numbers need before and after the point."""
-        halves = [at_the_point(row[j]) for row in self.rows]
-        return max(width(a) for a, _ in halves), max(tail_width(b) for _, b in halves)
+        halves = [self.halves(row[j]) for row in self.rows]
+        return max(number_width(a) for a, _ in halves), max(number_width(b) for _, b in halves)
 
     @cached_property
     def widths(self) -> list[float]:
         """The width of each column. A long heading may take several lines."""
         found = []
         for j, heading in enumerate(self.head[-1]):
-            words = min(max(width(row[j]) for row in self.rows), WRAP)
+            words = min(max(width(row[j]) for row in self.rows), self.wrap)
             body = sum(self.sides(j)) if self.numeric[j] else words
             found.append(max(body, _narrowest(heading)) + GAP)
         for level in range(len(self.head) - 1):
@@ -101,6 +115,9 @@ class Grid:
 
     def parts(self, room: float) -> list["Grid"]:
         """Split a table that is too wide into several, each with the labels of the rows."""
+        return min(self._split(room), replace(self, wrap=TIGHT)._split(room), key=len)
+
+    def _split(self, room: float) -> list["Grid"]:
         room -= sum(self.widths[: self.stubs])
         groups: list[list[int]] = []  # columns that stay together
         for text, start, end in self.spans(0):

@@ -4,11 +4,11 @@ import re
 
 from spatlearn.core.errors import InputError, check_choice
 from spatlearn.core.markup import check_fonts, latex
-from spatlearn.report.grid import EXPONENT, GAP, NUMBER, WRAP, Grid, Row, at_the_point, width
+from spatlearn.report.grid import EXPONENT, GAP, Grid, Row, width
 
 PAGE = 34  # lines that a float can hold at 12 points
 LINE = 31.0  # ems in the narrowest usual line
-SHRUNK, SCRIPT, FOOTNOTE = 56.0, 47.0, 37.0  # and in smaller type
+SHRUNK, SCRIPT, FOOTNOTE = 54.0, 43.0, 36.0  # and in smaller type
 
 
 def latex_table(grid: Grid, caption: str | None, label: str | None, layout: str) -> str:
@@ -19,7 +19,8 @@ def latex_table(grid: Grid, caption: str | None, label: str | None, layout: str)
     title = "" if caption is None else rf"\caption{{{latex(caption)}}}"
     title += rf"\label{{{label}}}" if label else ""
     if layout == "auto":
-        height = len(grid.parts(SHRUNK)) * (len(grid.rows) + len(grid.head) + 1)
+        shrinkage = (min(FOOTNOTE / sum(part.widths), 1) for part in grid.parts(SHRUNK))
+        height = sum(shrinkage) * (len(grid.rows) + len(grid.head) + 1)
         layout = "page" if height + len(grid.note) / 100 <= PAGE else "long"
     if layout == "long":
         lines = _long(grid, title)
@@ -57,7 +58,7 @@ def _page(grid: Grid) -> list[str]:
         if sum(part.widths) > LINE:
             table = [r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%", *table]
             table[-1] = r"\end{tabular}}%"
-        lines += [r"\par\medskip\sbox0{%", *table, r"}\usebox0"]
+        lines += [r"\par\vspace{2ex}\sbox0{%", *table, r"}\usebox0"]
     if grid.note:
         lines += [
             r"\par\smallskip\parbox{\ifdim\wd0>0.6\linewidth\wd0\else0.6\linewidth\fi}{%",
@@ -92,9 +93,7 @@ def _long(grid: Grid, title: str) -> list[str]:
 def _pieces(grid: Grid, unbroken: str) -> tuple[str, list[str], list[str]]:
     """Give the columns, headings and body. Uneven numbers get a column each side of the point."""
     sizes = [
-        2
-        if numeric and len({re.sub(r"\d", "0", at_the_point(c)[1]) for c in cells if c}) > 1
-        else 1
+        2 if numeric and len({re.sub(r"\d", "0", grid.halves(c)[1]) for c in cells if c}) > 1 else 1
         for numeric, cells in zip(grid.numeric, zip(*grid.rows, strict=True), strict=True)
     ]
     kinds = [
@@ -103,8 +102,8 @@ def _pieces(grid: Grid, unbroken: str) -> tuple[str, list[str], list[str]]:
 
     def cell(text: str, kind: str) -> str:
         if kind == "l":
-            return _wrapped(text, WRAP, r"\raggedright", "t")
-        return _number(text, "&" if kind == "r@{}l" else "")
+            return _wrapped(text, grid.wrap, r"\raggedright", "t")
+        return ("&" if kind == "r@{}l" else "").join(map(_number, grid.halves(text)))
 
     headings = []
     for text, kind, room in zip(grid.head[-1], kinds, grid.widths, strict=True):
@@ -141,9 +140,7 @@ def _wrapped(text: str, room: float, side: str, anchor: str) -> str:
     return rf"\parbox[{anchor}]{{{1.08 * room:.1f}em}}{{{side}\strut {latex(text)}\strut}}"
 
 
-def _number(text: str, joint: str) -> str:
-    if not NUMBER.fullmatch(text):
-        return latex(text) + joint
-    units, tail = at_the_point(text)
-    tail = EXPONENT.sub(r"${\\times}10^{\1\2}$", re.sub(r"\*+", r"$^{\g<0>}$", tail))
-    return units.replace("-", "$-$").replace("<", "$<$") + joint + tail
+def _number(text: str) -> str:
+    """Typeset a number, or a part of one."""
+    text = re.sub(r"\*+", r"$^{\g<0>}$", re.sub(r"(?<!e)[-<]", r"$\g<0>$", text))
+    return EXPONENT.sub(r"${\\times}10^{\1\2}$", text)

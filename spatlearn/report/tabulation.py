@@ -23,7 +23,7 @@ IMPACT = re.compile(r"(direct|indirect|total):(.+)")
 CAPITALISED = "direct indirect total estimate lower upper simulated statistic test step order"
 # What a paper calls the columns and the rows of the library's own tables.
 COLUMNS = {name: name.capitalize() for name in CAPITALISED.split()} | {
-    "se": "Std. error",
+    "se": "SE",
     "pvalue": "p-value",
     "delta": "Delta method",
     "neighbors": "Mean neighbours",
@@ -94,6 +94,8 @@ def tabulate(frame: Any, *, labels: Labels = None, digits: int = 4, notes: str =
     if isinstance(shown.index, pd.RangeIndex) and shown.index.equals(pd.RangeIndex(len(shown))):
         stubs, corner = (stubs, corner) if any(corner) else ([[] for _ in stubs], [])
     above = [text(name, COLUMNS) for name in shown.columns.names][:-1]
+    if shown.columns.names[-1] is not None:  # as in a pivot table, whose columns are years
+        head.insert(-1, [text(shown.columns.names[-1], COLUMNS)] * len(columns))
     for i, row in enumerate(head):
         name = above[i] if i < len(above) else ""
         row[:0] = corner if row is head[-1] else [*[""] * len(corner), name][1:]

@@ -13,7 +13,7 @@ from docx.shared import Mm, Pt, RGBColor
 
 from spatlearn.core.errors import InputError
 from spatlearn.core.markup import one_line
-from spatlearn.report.grid import EXPONENT, GAP, NUMBER, Grid, at_the_point, tail_width
+from spatlearn.report.grid import EXPONENT, GAP, NUMBER, Grid, number_width
 
 LINE = 453  # points between the margins of A4
 LARGEST, SMALLEST = 10, 8  # sizes of type
@@ -34,7 +34,7 @@ def word_table(grid: Grid, path: str | PathLike[str], caption: str | None) -> No
         _caption(document, caption)
     for part in parts:
         if part is not parts[0]:
-            document.add_paragraph(style="Table Text")  # or Word would join the two
+            document.add_paragraph(style=_style(size))  # or Word would join the two
         _table(document, part, size)
     document.add_paragraph(one_line(grid.note), "Table Note")
     try:
@@ -49,6 +49,11 @@ def _element(tag: str, **attributes: object) -> Any:
     return OxmlElement(f"w:{tag}", {qn(f"w:{name}"): str(v) for name, v in attributes.items()})
 
 
+def _style(size: float) -> str:
+    """Name a style by its size, so that tables pasted into one thesis each keep their own."""
+    return f"Table Text {size:g}"
+
+
 def _document(size: float) -> Any:
     document: Any = docx.Document()
     document.core_properties.author = document.core_properties.comments = ""
@@ -57,7 +62,7 @@ def _document(size: float) -> Any:
     page.left_margin = page.right_margin = Mm(25)
     for name, points, before, after in [
         ("Caption", 11, 6, 6),
-        ("Table Text", size, 1, 1),
+        (_style(size), size, 1, 1),
         ("Table Note", min(size, 9), 4, 6),
     ]:
         style = styles[name] if name in styles else styles.add_style(name, 1)
@@ -92,13 +97,13 @@ def _table(document: Any, grid: Grid, size: float) -> None:
     table._tbl.tblPr.find(qn("w:tblLook")).addprevious(margins)
     for column, width in zip(table.columns, widths, strict=True):
         column.width = Pt(width)
-    style = document.styles["Table Text"].style_id
+    style = document.styles[_style(size)].style_id
     _headings(table, grid, style)
 
     # A decimal tab looks for a comma in much of Europe, so each number is indented instead.
     points = []
     for j, width in enumerate(widths):
-        before, after = grid.sides(j)
+        before, after = grid.sides(j) if grid.numeric[j] else (0, 0)
         points.append(after * size + max(width - (before + after + GAP + SPARE) * size, 0) / 2)
     for block in grid.blocks:
         for texts, following in zip(block, [*block[1:], None], strict=True):
@@ -107,7 +112,7 @@ def _table(document: Any, grid: Grid, size: float) -> None:
             for j, cell in enumerate(_row(table, "cantSplit")):
                 paragraph = _paragraph(cell, style, keep)
                 if grid.numeric[j]:
-                    indent = points[j] - size * tail_width(at_the_point(texts[j])[1])
+                    indent = points[j] - size * number_width(grid.halves(texts[j])[1])
                     _number(paragraph, texts[j], indent)
                 else:
                     paragraph.add_run(one_line(texts[j]))

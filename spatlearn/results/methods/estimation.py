@@ -104,6 +104,8 @@ def _fixed_effects(fit: Any) -> str:
             ", because the row sums of $W$ differ. No correction is made for them, so the spatial "
             "parameter is biased downwards if the units are few"
         )
+    else:
+        time += ", with no correction for the bias that this can cause when the units are few"
     return " ".join(words for words, used in [(unit, by_unit), (f"{time}.", by_time)] if used)
 
 
@@ -113,7 +115,7 @@ def _random_effects(fit: Any) -> str:
         source = (
             " [@anselin1988,baltagi2003]" if terms.error else " [@elhorst2003]" if terms.lag else ""
         )
-        return f"{BY_LIKELIHOOD} and effects{' [@kapoor2007]' if fit.model == 'kkp' else source}."
+        return f"{BY_LIKELIHOOD} and effects{'' if fit.model == 'kkp' else source}."
     if fit.model == "kkp":
         return (
             r"Estimation is by feasible generalised least squares, with $\lambda$ and the two "
@@ -121,7 +123,8 @@ def _random_effects(fit: Any) -> str:
         )
     if terms.lag:
         return (
-            "Estimation is by spatial two-stage least squares on quasi-demeaned data, with variance "
+            "Estimation is by spatial two-stage least squares on quasi-demeaned data, with "
+            "variance "
             "components from the within and between two-stage regressions [@baltagi2011]."
         )
     return (
@@ -213,10 +216,16 @@ def _local(fit: Any) -> Iterator[str]:
     if fit.k is None:
         reach = f"a fixed bandwidth of {distance(fit.places.describe(fit.bandwidth))}"
     else:
-        reach = f"an adaptive bandwidth that reaches each place's {fit.k} nearest other places"
+        reach = (
+            f"an adaptive bandwidth (the distance to the last of each place's {fit.k} nearest "
+            "neighbours)"
+        )
     by = {"cv": "leave-one-out cross-validation", "aicc": "the corrected Akaike criterion (AICc)"}
     chosen = "set in advance" if fit.search is None else f"chosen by {by[fit.search.name]}"
-    yield f"Each local regression is by weighted least squares, with a {kernel} kernel and {reach}, {chosen}."
+    yield (
+        f"Each local regression is by weighted least squares, with a {kernel} kernel and {reach}, "
+        f"{chosen}."
+    )
     yield f"The effective number of parameters is {fit.effective_parameters:.1f}."
 
 
@@ -246,17 +255,24 @@ def _unilateral(fit: Any, name: Name) -> Iterator[str]:
     by = "their ids" if order is None else name(order) if isinstance(order, str) else "given values"
     own = ", and those with no earlier neighbour have an intercept of their own"
     yield f"Regions are ordered by {by}{own if fit.design.nuisance else ''}."
-    yield "As $W$ is triangular, least squares gives the maximum-likelihood estimates under normal errors."
+    yield (
+        "As $W$ is triangular, least squares gives the maximum-likelihood estimates under normal "
+        "errors."
+    )
 
 
 def _pairwise(fit: Any) -> Iterator[str]:
     pairs, codings = len(fit.pairs), len(fit.by_coding)
     how = "drawn at random so that no two pairs touch"
     yield (
-        f"Estimation is by bivariate marginal likelihood [@arbia2014pairwise], on {pairs:,} pairs of "
+        f"Estimation is by bivariate marginal likelihood [@arbia2014pairwise], on {pairs:,} pairs "
+        "of "
         f"neighbours ({2 * pairs:,} of the observations), "
-        f"{'chosen in advance' if fit.design.options['given_pairs'] else how}. The pairs are treated "
+        f"{'chosen in advance' if fit.design.options['given_pairs'] else how}. The pairs are "
+        "treated "
         "as independent, with bivariate normal errors."
     )
     if codings > 1:
-        yield f"That is the first of {codings:,} such draws, and the estimates are the mean over all."
+        yield (
+            f"That is the first of {codings:,} such draws, and the estimates are the mean over all."
+        )

@@ -51,7 +51,10 @@ def standard_errors(fit: Any, name: Name) -> Iterator[str]:
         if np.isnan(fit.bse["lambda"]):
             yield r"This estimator gives $\lambda$ no standard error."
         else:
-            yield r"That of $\lambda$ comes from the covariance of its moments [@kelejian2010]."
+            yield (
+                r"The standard error of $\lambda$ comes from the covariance of its moments "
+                r"[@kelejian2010]."
+            )
     if df := fit.student_df:
         yield f"Tests and intervals use Student's $t$ with {count(df, 'degree')} of freedom."
     else:
@@ -74,37 +77,50 @@ def _classic(fit: Any) -> str:
         )
     if fit.design.omega is not None or fit.design.effects == "random":
         return "Standard errors are classical: they assume that the model of the errors is right."
-    return r"Standard errors are classical: they assume that $\varepsilon$ is homoskedastic and uncorrelated."
+    return (
+        r"Standard errors are classical: they assume that $\varepsilon$ is homoskedastic and "
+        r"uncorrelated."
+    )
 
 
 def _robust(fit: Any, name: Name) -> str:
     cov, design = fit.design.cov, fit.design
     settings = cov.words.partition("(")[2].removesuffix(")")
     if cov.kind in ("hc0", "hc1", "hc3"):
-        return f"Standard errors are robust to heteroskedasticity [@white1980], in the {cov.kind.upper()} form."
+        return (
+            "Standard errors are robust to heteroskedasticity [@white1980], in the "
+            f"{cov.kind.upper()} form."
+        )
     if cov.kind == "hac":
         return (
             "Standard errors are robust to heteroskedasticity and spatial autocorrelation "
-            f"[@conley1999,kelejian2007], with no small-sample factor. Their weights are: {literal(settings)}."
+            "[@conley1999,kelejian2007], with no small-sample factor. Their weights are: "
+            f"{literal(settings)}."
         )
     if cov.kind == "cluster":
         clusters = len(design.layout.units)
-        return f"Standard errors are clustered by unit ($G = {clusters}$ clusters), with the small-sample factor $G/(G - 1)$."
+        return (
+            f"Standard errors are clustered by unit ($G = {clusters}$ clusters), with the "
+            "small-sample factor $G/(G - 1)$."
+        )
     if cov.kind == "clustered":
+        fixed = design.effects in ("unit", "time", "twoway")
+        absorbed = ", which count any fixed effects that are not nested in the clusters"
         ways = [
             f"{name(column)} ({way.max() + 1:,} clusters)"
             for column, way in zip(design.options["clusters"], cov.ways, strict=True)
         ]
         return (
-            f"Standard errors are clustered {'two ways, ' if len(ways) == 2 else ''}by {series(ways)}, "
+            f"Standard errors are clustered {'two ways, ' if len(ways) == 2 else ''}by "
+            f"{series(ways)}, "
             "with the small-sample factor $G(N - 1)/((G - 1)(N - k))$ for $G$ clusters, $N$ "
-            "observations and $k$ coefficients."
+            f"observations and $k$ coefficients{absorbed if fixed else ''}."
         )
     if cov.kind == "conley":
         kernel, reach = settings.split(", ")[:2]
         words = (
             f"Standard errors allow for correlation between places within {distance(reach)} of "
-            f"each other [@conley1999], with a {kernel} kernel and no small-sample factor."
+            f"each other [@conley1999], with a {kernel} and no small-sample factor."
         )
         if not design.layout:
             return words
@@ -133,7 +149,10 @@ def _robust(fit: Any, name: Name) -> str:
             "simulated from the fitted model."
         )
     if cov.kind == "bootstrap":
-        return f"Standard errors come from {design.options['bootstrap']:,} bootstrap resamples of whole pairs."
+        return (
+            f"Standard errors come from {design.options['bootstrap']:,} bootstrap resamples of "
+            "whole pairs."
+        )
     return f"Standard errors are {literal(cov.words)}."
 
 
@@ -163,7 +182,8 @@ def impacts(fit: Any, by: str, draws: int | None) -> Iterator[str]:
         S = rf"(I - \rho W)^{{-1}}{own}" if terms.lag else own[1:-1]
         S = r"\mathrm{exp}(-\alpha W)\beta_k" if fit.model == "mess lag" else S
         yield (
-            f"The impacts of regressor $k$ come from the matrix ${S}$: the direct impact is the mean "
+            f"The impacts of regressor $k$ come from the matrix ${S}$: the direct impact is the "
+            "mean "
             "of its diagonal, the total impact its mean row sum, and the indirect impact the "
             "difference [@lesage2009]."
         )
@@ -172,9 +192,12 @@ def impacts(fit: Any, by: str, draws: int | None) -> Iterator[str]:
     else:
         yield "Impacts are average marginal effects; the model has no indirect ones."
     if by == "variable":
-        yield "A variable's impact sums over every term that holds it, with each observation's own derivative."
+        yield (
+            "A variable's impact sums over every term that holds it, with each observation's own "
+            "derivative."
+        )
     elif shared(fit.design):
-        yield "Each term is moved with the others held fixed, even those made from the same variable."
+        yield "A term's impact holds the other terms fixed, even those made from the same variable."
     if draws is None:
         yield "The impacts' standard errors come from the delta method."
     else:
@@ -199,7 +222,8 @@ def cautions(fit: Any) -> Iterator[str]:
             )
         elif share > 0.6:
             limits.append(
-                f"{literal(f'{share:.0%}')} of all pairs of places lie within the cutoff, which makes "
+                f"{literal(f'{share:.0%}')} of all pairs of places lie within the cutoff, which "
+                "makes "
                 "the standard errors too small."
             )
     if fit.model == "gwr":
@@ -210,7 +234,8 @@ def cautions(fit: Any) -> Iterator[str]:
             )
     elif fit.method == "ml" and fit.cov_type.startswith("hc"):
         limits.append(
-            "Heteroskedasticity can bias the maximum-likelihood spatial parameters themselves, which "
+            "Heteroskedasticity can bias the maximum-likelihood spatial parameters themselves, "
+            "which "
             "robust standard errors do not cure [@lin2010]."
         )
     elif fit.model == "pairwise" and len(fit.by_coding) > 1:
@@ -221,7 +246,8 @@ def cautions(fit: Any) -> Iterator[str]:
         limits.append("The standard errors take no account of the search for eigenvectors.")
         if options["filter"][0] == "stepwise":
             limits.append(
-                "The slopes are those of least squares without the filter, and their standard errors "
+                "The slopes are those of least squares without the filter, and their standard "
+                "errors "
                 "are likely to be too small."
             )
     ignored = "and the standard errors take no account of that search."

@@ -63,7 +63,9 @@ def equation(fit: Any) -> str:
             f"We estimate a {title} model, in which $y = 1$ where a latent $y^*$ is above zero and "
             rf"{written}. The errors $\varepsilon$ are independent and {noise}."
         )
-    title = terms.title if fit.model == "kkp" else terms.title[0].lower() + terms.title[1:]
+    title = terms.title[0].lower() + terms.title[1:]
+    if fit.model == "kkp":
+        title = "spatial error components model [@kapoor2007]"
     if design.layout:
         return f"We estimate the {title} {written}, where $t$ is the period{FIXED[design.effects]}."
     return f"We estimate the {title} {written}."
@@ -128,7 +130,7 @@ def spatial_weights(fit: Any) -> Iterator[str]:
     if design.dropped:
         again = "" if w.style in ("binary", "general") else ", before it was scaled"
         yield f"The dropped observations were removed from $W$ too{again}."
-    if w.islands and design.w is not None or (M is not None and M.islands):
+    if (w.islands and design.w is not None) or (M is not None and M.islands):
         yield "A region with no neighbour stays in the sample, with a spatial lag of zero."
 
 

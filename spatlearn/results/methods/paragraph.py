@@ -41,10 +41,10 @@ class Methods:
         Examples
         --------
         >>> fit = sl.ols("crime ~ inc", sl.datasets.load("columbus"))
-        >>> fit.methods().to_text()[:47]
-        'We estimate the linear regression y = Xβ + ε. T'
+        >>> fit.methods().to_text()[:45]
+        'We estimate the linear regression y = Xβ + ε.'
         """
-        return self._write(str, plain_text, _in_brackets)
+        return self._write(str, _plain_mathematics, _in_brackets)
 
     def to_markdown(self) -> str:
         """Return the paragraph as Markdown, with its mathematics between dollar signs.
@@ -129,6 +129,10 @@ class Methods:
 
     def _repr_markdown_(self) -> str:
         return self.to_markdown()
+
+
+def _plain_mathematics(tex: str) -> str:
+    return plain_text(re.sub(r"(\\[a-z]+) (?=[A-Z])", r"\1{}", tex)).replace("^*", "*")
 
 
 def _in_brackets(keys: list[str]) -> str:

@@ -48,8 +48,8 @@ def methods(
     >>> columbus = sl.datasets.load("columbus")
     >>> w = sl.weights.contiguity(columbus).standardize()
     >>> paragraph = sl.sar("crime ~ inc + hoval", columbus, w).methods()
-    >>> paragraph.to_text()[:55]
-    'We estimate the spatial lag model y = ρ Wy + Xβ + ε. Th'
+    >>> paragraph.to_text()[:51]
+    'We estimate the spatial lag model y = ρWy + Xβ + ε.'
     """
     from spatlearn import __version__
 
