@@ -1,6 +1,9 @@
 """`sl.describe`: the table of descriptive statistics that opens an empirical chapter."""
 
 from collections.abc import Hashable, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +18,7 @@ from spatlearn.results.term_labels import Labeller, Labels
 
 STATISTICS = ["N", "Missing", "Mean", "Std. dev.", "Min", "Median", "Max"]
 MOST_CATEGORIES = 20
+NUMBERS = Real | Decimal | np.bool_  # a database may hand these over as objects
 
 
 def describe(
@@ -61,16 +65,14 @@ def describe(
     label = Labeller(labels)
     if columns is None:
         columns = [name for name in data if types.is_numeric_dtype(data[name])]
-    names = list(columns) if types.is_list_like(columns) else [columns]
+    names: list[Any] = list(columns) if types.is_list_like(columns) else [columns]
     if not names:
         raise InputError("There is no column of numbers to describe. Name some in columns=.")
     variables, remarks = [], []
     for name in names:
         values = column(data, name)
-        if types.is_object_dtype(values):
-            values = (
-                values.dropna().infer_objects() if values.notna().any() else values.astype(float)
-            )
+        if types.is_object_dtype(values) and all(isinstance(v, NUMBERS) for v in values.dropna()):
+            values = values.dropna().astype(float)
         if types.is_numeric_dtype(values) and not types.is_complex_dtype(values):
             variables.append((label(name), _finite(values)))
         else:

@@ -44,7 +44,8 @@ def alike(values: Sequence[float], digits: int) -> list[str]:
     if whole and (largest < LARGEST or all(isinstance(value, int) for value in finite)):
         return [fixed(value, 0, commas) for value in values]
     places, least = decimals(largest, digits), decimals(min(sizes), min(digits, 2))
-    if least > places + 2 or not SMALLEST <= largest < LARGEST:
+    apart = least > places + 2 or (least > 0 and largest > 1e4 * min(sizes))
+    if apart or not SMALLEST <= largest < LARGEST:
         return [significant(value, digits) for value in values]
     spread = decimals(max(finite) - min(finite) or largest, min(digits, 2))
     places = max(places, least, spread if spread <= places + 3 else 0)

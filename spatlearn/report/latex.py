@@ -8,7 +8,12 @@ from spatlearn.report.grid import EXPONENT, GAP, Grid, Row, width
 
 PAGE = 34  # lines that a float can hold at 12 points
 LINE = 31.0  # ems in the narrowest usual line
-SHRUNK, SCRIPT, FOOTNOTE = 54.0, 43.0, 36.0  # and in smaller type
+SHRUNK, SCRIPT, FOOTNOTE = 54.0, 43.5, 35.0  # and in smaller type
+SAFE = 27.0  # ems that surely fit, whatever the error of their estimate
+SMALLER = [
+    rf"\ifdim\wd0>\linewidth\sbox0{{\{size}\tabcolsep={gap}em\papertable}}\fi"
+    for size, gap in [("small", 0.5), ("footnotesize", 0.4), ("scriptsize", 0.25)]
+]
 
 
 def latex_table(grid: Grid, caption: str | None, label: str | None, layout: str) -> str:
@@ -55,13 +60,17 @@ def _page(grid: Grid) -> list[str]:
     for part in grid.parts(SHRUNK):
         columns, head, body = _pieces(part, r" \\")
         table = [rf"\begin{{tabular}}{{{columns}}}", *head, *body, r"\end{tabular}%"]
-        if sum(part.widths) > LINE:
-            table = [r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%", *table]
-            table[-1] = r"\end{tabular}}%"
-        lines += [r"\par\vspace{2ex}\sbox0{%", *table, r"}\usebox0"]
+        if sum(part.widths) > SCRIPT:
+            shrink = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+            lines += [r"\sbox0{%", shrink, *table, "}}"]
+        elif sum(part.widths) > SAFE:
+            lines += [r"\def\papertable{%", *table, r"}\sbox0{\papertable}", *SMALLER]
+        else:
+            lines += [r"\sbox0{%", *table, "}"]
+        lines.append(r"\par\vspace{2ex}\usebox0\par")
     if grid.note:
         lines += [
-            r"\par\smallskip\parbox{\ifdim\wd0>0.6\linewidth\wd0\else0.6\linewidth\fi}{%",
+            r"\smallskip\parbox{\ifdim\wd0>0.6\linewidth\wd0\else0.6\linewidth\fi}{%",
             rf"\footnotesize {latex(grid.note)}}}",
         ]
     return [*lines, r"\par\endgroup"]
@@ -74,7 +83,8 @@ def _long(grid: Grid, title: str) -> list[str]:
     size = (
         r"\small" if widest <= LINE else r"\footnotesize" if widest <= FOOTNOTE else r"\scriptsize"
     )
-    lines = [rf"\begingroup{size}\setlength{{\tabcolsep}}{{0.5em}}"]
+    gap = 0.5 if widest <= FOOTNOTE else 0.25
+    lines = [rf"\begingroup{size}\setlength{{\tabcolsep}}{{{gap}em}}"]
     for part in parts:
         columns, head, body = _pieces(part, r" \\*")
         first = [title + r" \\"] if title and part is parts[0] else []
@@ -122,7 +132,7 @@ def _pieces(grid: Grid, unbroken: str) -> tuple[str, list[str], list[str]]:
 
 def _spanning(grid: Grid, sizes: list[int]) -> list[str]:
     """Write all but the last row of headings, with a short rule under each."""
-    lines = []
+    lines: list[str] = []
     for level in range(len(grid.head) - 1):
         cells, rules = [], ""
         for text, start, end in grid.spans(level):

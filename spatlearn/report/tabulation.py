@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any
 
@@ -97,8 +98,8 @@ def tabulate(frame: Any, *, labels: Labels = None, digits: int = 4, notes: str =
     if shown.columns.names[-1] is not None:  # as in a pivot table, whose columns are years
         head.insert(-1, [text(shown.columns.names[-1], COLUMNS)] * len(columns))
     for i, row in enumerate(head):
-        name = above[i] if i < len(above) else ""
-        row[:0] = corner if row is head[-1] else [*[""] * len(corner), name][1:]
+        level = above[i] if i < len(above) else ""
+        row[:0] = corner if row is head[-1] else [*[""] * len(corner), level][1:]
 
     rows, blank = [], [""] * len(corner)
     cells = _cells(shown, digits, by_row=bool(headers) and not any(errors))
@@ -180,7 +181,7 @@ def _cells(table: pd.DataFrame, digits: int, by_row: bool) -> list[Row]:
     for j, key in enumerate(_keys(table.columns)):
         cells.append([_word(value) for value in table.iloc[:, j]])
         for i, value in enumerate(table.iloc[:, j]):
-            if not isinstance(value, Real) or isinstance(value, bool):
+            if not isinstance(value, Real | Decimal) or isinstance(value, bool):
                 continue
             x, names = int(value) if isinstance(value, Integral) else float(value), [*key, rows[i]]
             if 0 <= x <= 1 and any(P_VALUE.fullmatch(str(name)) for name in names):

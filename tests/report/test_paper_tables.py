@@ -3,6 +3,7 @@
 import pickle
 import shutil
 import subprocess
+from decimal import Decimal
 from pathlib import Path
 
 import docx
@@ -63,7 +64,7 @@ def test_other_stars_are_refused(stars):
 
 
 def test_a_label_carries_to_the_terms_made_from_it():
-    data = D.assign(kind=np.where(D.v > 0, "a:b", "A"), xx=D.z, **{"my size": D["size"]})
+    data = D.assign(kind=np.where(D.v > 0, "a:b", "A"), xx=D.z**3, **{"my size": D["size"]})
     formula = "y ~ x + xx + I(x^2) + log(`my size`) + x:q + kind + I(x * v) + I(x * v + z)"
     fit = sl.slx(formula, data, W, lagged=["x", "x:q"])
     labels = {"x": "Income", "my size": "Size", "kind": "Kind", "y": "Crime"}
@@ -109,7 +110,7 @@ def test_describe_gives_each_variable_its_own_digits():
             "share": [0.0012, 0.0034, 0.0056],
             "year": pd.array([2000, None, 2003], "Int64"),
             "centred": [-1, -1e-17, 1],
-            "one": [np.nan, 2.5, np.nan],
+            "one": [None, Decimal("2.5"), None],
             "none": None,
             "kind": ["a", None, "b"],
         }
@@ -215,6 +216,11 @@ def test_any_frame_gets_digits_by_column():
         "83,000,000 0.2500 1,234,568 40.0012 1,152,921,504,606,846,977 <0.0001 True – 2020-01-02",
         "512,345 0.0312 0.0001234 40.0049 7 0.5000 False 3 –",
     ]
+
+
+def test_millions_get_no_places_from_a_small_neighbour():
+    table = sl.tabulate(pd.DataFrame({"sd": [6507414.6, 1.049]}))
+    assert rows(table) == [["sd"], ["6,507,415"], ["1.049"]]
 
 
 def test_word_gets_rules_headings_and_a_numbered_caption(tmp_path):
