@@ -137,10 +137,6 @@ class PaperTable(Summarised):
         caption : str, optional
             A title, which Word numbers.
 
-        Returns
-        -------
-        None
-
         Examples
         --------
         >>> import tempfile

@@ -78,7 +78,7 @@ def test_a_paragraph_fits_its_call(call):
     text = paragraph.to_text()
     for claim, calls in CLAIMS.items():
         assert bool(re.search(claim, text)) == bool(re.search(calls, call)), claim
-    assert not re.search(r"[\\${}@\x02]|\b(nan|None|method=|sl\.)|\b(\w+) \2\b|\.\.|  ", text)
+    assert not re.search(r"[\\${}@\x02]|\b(nan|None|sl\.)|method=|\b(\w+) \2\b|\.\.|  ", text)
     assert text.endswith(f"spatlearn {sl.__version__}.") and f"{fit.nobs} observations" in text
     assert "caution" in text or not fit.cautions
 

@@ -13,9 +13,7 @@ from spatlearn.results.methods.paragraph import literal, series
 from spatlearn.results.variables import shared
 
 # A caution's advice is for the person at the keyboard, and not for a reader of the thesis.
-ADVICE = re.compile(
-    r"(: (try|use)|(?<=\.) (Use|Try|Look for|Cluster one|Make it)) .*?(?:\.$|\.(?= [A-Z]))"
-)
+ADVICE = re.compile(r"^(Use|Try|Look for|Cluster one|Make it) |\bmethod='")
 STRATEGIES = {
     "anselin": "Lagrange multiplier tests on least-squares residuals [@anselin1996]",
     "elhorst": "a sequence of Lagrange multiplier and other specification tests [@elhorst2010]",
@@ -266,15 +264,11 @@ def cautions(fit: Any) -> Iterator[str]:
 
 
 def _for_a_reader(caution: str) -> str:
-    text = ADVICE.sub(lambda found: "." if found[2] else "", caution)
-    pieces = re.split(r"('[^' ][^']*'(?!\w)|\b(?:rho|lambda|Wy)\b)", text)
-    return " ".join(
-        "".join(
-            SYMBOLS.get(piece) or re.sub(r"\S+", lambda word: literal(word[0]), _unquoted(piece))
-            for piece in pieces
-        ).split()
-    )
+    """Leave out a caution's advice, and typeset its symbols."""
+    sentences = (re.sub(r": (try|use) .*", ".", s) for s in re.split(r"(?<=\.) (?=[A-Z])", caution))
+    text = " ".join(sentence for sentence in sentences if not ADVICE.search(sentence))
 
+    def marked(found: re.Match[str]) -> str:
+        return SYMBOLS.get(found[0]) or literal(found[1] or found[0])
 
-def _unquoted(piece: str) -> str:
-    return piece[1:-1] if re.fullmatch("'.*'", piece) else piece
+    return re.sub(r"(?<!\w)'(.+?)'(?!\w)|\w+|\S", marked, text)

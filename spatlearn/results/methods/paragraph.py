@@ -37,6 +37,7 @@ class Methods:
         Returns
         -------
         str
+            The paragraph.
 
         Examples
         --------
@@ -52,6 +53,7 @@ class Methods:
         Returns
         -------
         str
+            The paragraph.
 
         Examples
         --------
@@ -76,6 +78,7 @@ class Methods:
         Returns
         -------
         str
+            The paragraph.
 
         Examples
         --------
