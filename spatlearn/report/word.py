@@ -49,6 +49,11 @@ def _element(tag: str, **attributes: object) -> Any:
     return OxmlElement(f"w:{tag}", {qn(f"w:{name}"): str(v) for name, v in attributes.items()})
 
 
+def _around(cell: Any, tag: str) -> Any:
+    """Find the XML of a cell ("tc"), its row ("tr") or its table ("tbl")."""
+    return next(cell.paragraphs[0].paragraph_format.element.iterancestors(qn(f"w:{tag}")))
+
+
 def _style(size: float) -> str:
     """Name a style by its size, so that tables pasted into one thesis each keep their own."""
     return f"Table Text {size:g}"
@@ -92,13 +97,13 @@ def _table(document: Any, grid: Grid, size: float) -> None:
     widths = [width * LINE / sum(widths) for width in widths]  # as wide as its caption and note
     table = document.add_table(0, len(widths))
     table.alignment, table.autofit = WD_TABLE_ALIGNMENT.CENTER, False
-    margins = _element("tblCellMar")
-    margins.extend(_element(s, w=int(10 * GAP * size), type="dxa") for s in ("left", "right"))
-    table._tbl.tblPr.find(qn("w:tblLook")).addprevious(margins)
     for column, width in zip(table.columns, widths, strict=True):
         column.width = Pt(width)
     style = document.styles[_style(size)].style_id
     _headings(table, grid, style)
+    margins = _element("tblCellMar")
+    margins.extend(_element(s, w=int(10 * GAP * size), type="dxa") for s in ("left", "right"))
+    _around(table.cell(0, 0), "tbl").tblPr.find(qn("w:tblLook")).addprevious(margins)
 
     # A decimal tab looks for a comma in much of Europe, so each number is indented instead.
     points = []
@@ -135,14 +140,14 @@ def _headings(table: Any, grid: Grid, style: str) -> None:
 
 
 def _row(table: Any, *properties: str) -> Any:
-    row = table.add_row()
-    row._tr.get_or_add_trPr().extend(map(_element, properties))
-    return row.cells
+    cells = table.add_row().cells
+    _around(cells[0], "tr").get_or_add_trPr().extend(map(_element, properties))
+    return cells
 
 
 def _paragraph(cell: Any, style: str, keep: bool) -> Any:
     paragraph = cell.paragraphs[0]
-    paragraph._p.style = style  # by id: looking the name up for every cell is slow
+    paragraph.paragraph_format.element.style = style  # by id, since a name is slow to find
     paragraph.paragraph_format.keep_with_next = keep
     return paragraph
 
@@ -164,4 +169,4 @@ def _rules(cell: Any, **sides: int) -> None:
     borders.extend(
         _element(side, val="single", sz=n, color="000000") for side, n in sides.items() if n
     )
-    cell._tc.get_or_add_tcPr().append(borders)
+    _around(cell, "tc").get_or_add_tcPr().append(borders)

@@ -10,8 +10,8 @@ from spatlearn.core.display import Report, Table, number
 from spatlearn.core.errors import InputError, check_level
 from spatlearn.core.hypothesis import critical_value, two_sided
 from spatlearn.core.working import quoted
-from spatlearn.estimators.estimate import Estimate
 from spatlearn.estimators.covariance import Correlated
+from spatlearn.estimators.estimate import Estimate
 from spatlearn.results import impacts as tables
 from spatlearn.results.methods.writer import methods
 from spatlearn.results.result import TWO_STAGES, Result
