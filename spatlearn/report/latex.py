@@ -87,17 +87,26 @@ def _long(grid: Grid, title: str) -> list[str]:
     lines = [rf"\begingroup{size}\setlength{{\tabcolsep}}{{{gap}em}}"]
     for part in parts:
         columns, head, body = _pieces(part, r" \\*")
+        if grid.note and part is parts[-1]:
+            body[-2:] = _with_note(body[-2], grid.note, len(re.findall("[lr]", columns)))
         first = [title + r" \\"] if title and part is parts[0] else []
         lines += [rf"\begin{{longtable}}{{{columns}}}", *first, *head, r"\endfirsthead"]
         lines += [*head, r"\endhead", r"\bottomrule", r"\endfoot", r"\endlastfoot", *body]
         lines.append(r"\end{longtable}")
         if not first:  # longtable takes a number even without a caption
             lines.append(r"\addtocounter{table}{-1}")
-    if grid.note:
-        lines.append(
-            rf"\vspace{{-\LTpost}}\smallskip\noindent{{\footnotesize {latex(grid.note)}\par}}"
-        )
     return [*lines, r"\endgroup"]
+
+
+def _with_note(last_row: str, note: str, columns: int) -> list[str]:
+    """End a longtable. Its last rule and note are rows, so that no page can break before them."""
+    across = rf"\multicolumn{{{columns}}}{{@{{}}c@{{}}}}"
+    return [
+        last_row + "*[-1.4ex]",
+        across + r"{\leaders\hrule height\heavyrulewidth\hfill\kern0pt} \\*[0.5ex]",
+        across
+        + rf"{{\makebox[0pt]{{\parbox[t]{{\linewidth}}{{\footnotesize {latex(note)}}}}}}} \\",
+    ]
 
 
 def _pieces(grid: Grid, unbroken: str) -> tuple[str, list[str], list[str]]:
@@ -123,7 +132,8 @@ def _pieces(grid: Grid, unbroken: str) -> tuple[str, list[str], list[str]]:
     body = []
     for block in grid.blocks:
         for row, following in zip(block, [*block[1:], None], strict=True):
-            end = unbroken if following and grid.continues(following) else r" \\"
+            near_the_end = any(following is one for one in grid.rows[-3:])
+            end = unbroken if following and (near_the_end or grid.continues(following)) else r" \\"
             body.append(" & ".join(map(cell, row, kinds)) + end)
         body.append(r"\bottomrule" if block is grid.blocks[-1] else r"\midrule")
     head = [r"\toprule", *_spanning(grid, sizes), _line(headings), r"\midrule"]
