@@ -7,18 +7,44 @@ import numpy as np
 from spatlearn.core.arrays import inverse_cross_product
 from spatlearn.core.errors import InputError, warn
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
-from spatlearn.diagnostics.restrictions import regressors_alongside, same_omega
+from spatlearn.diagnostics.restrictions import regressors_alongside, same_omega, warn_if_robust
 from spatlearn.results.fitted import Fitted
 from spatlearn.results.result import check_result
 from spatlearn.weights.multiplier import multiplier
 
 
 def hausman(a: Fitted, b: Fitted) -> TestResult:
-    """Compare OLS with SEM, or SLX with SDEM (Pace and LeSage 2008).
+    """Test whether two estimators agree, as they would if the stricter model were right.
 
-    If the error model is right, both estimate the same beta. A large gap suggests an omitted
-    variable that is correlated with the regressors. For a panel, compare fixed unit effects with
-    random ones: a large gap suggests that the effects are correlated with the regressors.
+    On one map it compares OLS with SEM, or SLX with SDEM (Pace and LeSage 2008). If the error model
+    is right, both estimate the same beta. A large gap suggests an omitted variable that is
+    correlated with the regressors.
+
+    For a panel it compares fixed unit effects with random ones. A large gap suggests that the
+    effects are correlated with the regressors, and so favours fixed effects.
+
+    Parameters
+    ----------
+    a, b : fit
+        The two fits, in either order, with one formula and one W. On one map they must have the
+        same `weights=` and no `endog=`, and a robust `cov=` warns. Panels must have one model,
+        `effects="unit"` and "random", and the classic covariance.
+
+    Returns
+    -------
+    TestResult
+        The `statistic`, its `df`, and its `pvalue` from chi-squared. For a panel it warns if the
+        difference between the covariances is not positive definite, and a negative statistic has no
+        p-value.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> ols = sl.ols("crime ~ inc + hoval", columbus)
+    >>> sem = sl.sem("crime ~ inc + hoval", columbus, w)
+    >>> round(sl.hausman(ols, sem).pvalue, 3)
+    0.154
     """
     designs = [check_result(fit).design for fit in (a, b)]
     if all(design.layout for design in designs):
@@ -29,13 +55,14 @@ def hausman(a: Fitted, b: Fitted) -> TestResult:
     pair = (plain.model, spatial.model) in [("ols", "sem"), ("slx", "sdem")]
     if not pair or any(design.endog or design.layout for design in designs):
         raise InputError(
-            "The spatial Hausman test compares sl.ols with sl.sem, or sl.slx with sl.sdem, without "
+            "The spatial Hausman test compares OLS with SEM, or SLX with SDEM, without "
             "endog=. For a panel it compares effects='unit' with effects='random'."
         )
     if "sigma2" not in spatial.estimate.variances:
         spatial.refuse("Hausman test", "It needs a continuous outcome.")
     if not same_omega(plain, spatial):
         raise InputError("The two fits must have the same weights=.")
+    warn_if_robust("The Hausman test", "Take its p-value as a rough guide.", a, b)
     X, names = spatial.design.Z, spatial.design.z_names
     other = regressors_alongside(plain, spatial)
     if set(plain.params.index) != set(names) or not np.allclose(

@@ -17,7 +17,7 @@ from spatlearn.models.panel import panel
 from spatlearn.results import impacts as tables
 from spatlearn.results.effects import KINDS
 from spatlearn.results.fitted import Fitted
-from spatlearn.results.variables import caution, moves
+from spatlearn.results.variables import At, caution, moves
 from spatlearn.weights.matrix import Weights
 
 SPATIAL = ["slx", "sar", "sem", "sdm", "sdem", "sarar", "gns"]
@@ -30,13 +30,60 @@ def sensitivity(
     w: Mapping[Any, Weights],
     *,
     by: str = "term",
+    at: At = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """Fit one model, such as "sdm" or `sl.sdm`, with each W of a dict. `options` go to the model.
+    """Fit one model with each of several W, to see whether the conclusion survives (chapter 10).
 
-    There is a row for each W. The columns are `neighbors` (the mean number), `aic` and `llf`
-    where there is a likelihood, each coefficient, and each impact, named as in "total:inc".
-    Each estimate has an `_se` column too, which is not displayed.
+    Parameters
+    ----------
+    model : str or function
+        "slx", "sar", "sem", "sdm", "sdem", "sarar" or "gns", or a function that takes a formula, a
+        table and a W, such as `sl.sdm` or `sl.mess`. For a panel, give a name that `sl.panel` takes
+        as `model=`, and not `sl.panel` itself.
+    formula : str
+        The response and the regressors, as in "crime ~ inc + hoval".
+    data : DataFrame
+        A row for each region, or a panel's long table. It is taken for a panel if it has `id` and
+        `year` and the ids repeat, or if `options` has `unit`, `time` or `effects`.
+    w : dict of Weights
+        Each W under a name, as in `{"queen": queen, "k=4": w4}`. If the names are numbers,
+        `sl.plot.sensitivity` puts them on a numeric axis.
+    by : {"term", "variable"}, default "term"
+        Whether an impact moves each column of X alone, or a variable in every term that holds it,
+        as in `fit.impacts`. Choose "variable" if the formula has squares or products.
+    at : dict, optional
+        Values at which to hold some variables, as in `fit.impacts`. A column is then named as in
+        "total:age at age = 30".
+    **options : optional
+        These go to the model, as in `method="gmm"` or `effects="twoway"`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each W. The columns are `neighbors` (the mean number), `aic` and `llf` where there
+        is a likelihood, each coefficient, and each impact, named as in "total:inc". Each estimate
+        has an `_se` column too, which is not displayed.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> choices = {k: sl.weights.knn(columbus, k).standardize() for k in (4, 8)}
+    >>> table = sl.sensitivity("sar", "crime ~ inc + hoval", columbus, choices)
+    >>> table["rho"].round(3).to_dict()
+    {4: 0.463, 8: 0.555}
+    >>> table["total:inc"].round(2).to_dict()
+    {4: -1.95, 8: -2.44}
+
+    A panel:
+
+    >>> states = sl.datasets.load("munnell")
+    >>> w = sl.datasets.weights("munnell").standardize()
+    >>> choices = {"borders": w, "two steps": w.order(2).standardize()}
+    >>> formula = "log(gsp) ~ log(emp)"
+    >>> table = sl.sensitivity("sem", formula, states, choices, effects="twoway")
+    >>> table["lambda"].round(2).to_dict()
+    {'borders': 0.45, 'two steps': 0.36}
     """
     fit_with = _fitter(model, data, options)
     check_choice("by", by, ["term", "variable"])
@@ -52,13 +99,13 @@ def sensitivity(
         for warning in caught or ():
             warn(f"With the W named {name!r}: {warning.message}")
     table = pd.DataFrame(
-        [_row(fit, by) for fit in fits.values()], pd.Index(list(w), tupleize_cols=False)
+        [_row(fit, by, at) for fit in fits.values()], pd.Index(list(w), tupleize_cols=False)
     )
     notes = ["Standard errors are in the columns that end in _se, which are not shown."]
     if len({fit.design.weights.style for fit in fits.values()}) > 1:
         notes.append("These W are scaled differently, so compare impacts, not coefficients.")
     design = next(iter(fits.values())).design
-    if by == "term" and (words := caution(design, design.x_names)):
+    if by == "term" and at is None and (words := caution(design, design.x_names)):
         warn(words)
     hidden = [name for name in table if name.endswith("_se") and name[:-3] in table]
     return Table(table, notes=notes, footnoted=hidden)
@@ -86,7 +133,7 @@ def _fitter(model: Any, data: Any, options: Mapping[str, Any]) -> Callable[..., 
     return getattr(linear, name)
 
 
-def _row(fit: Fitted, by: str) -> dict[str, float]:
+def _row(fit: Fitted, by: str, at: At) -> dict[str, float]:
     w = fit.w
     assert w is not None
     cells = [("neighbors", w.n_links / w.n)]
@@ -96,9 +143,10 @@ def _row(fit: Fitted, by: str) -> dict[str, float]:
         cells += [(name, fit.params[name]), (f"{name}_se", fit.bse[name])]
     admitted = w.spectrum.admits(fit.estimate.spatial.get("rho", 0))  # else the fit has warned
     with suppress(NotApplicable):
-        rows = moves(fit.design, by, warns=False) if fit.design.varying and admitted else []
-        for name, row in tables.impacts(fit.impact_map(rows)).iterrows() if rows else ():
-            cells += [(f"{k}:{name}{se}", row[k + se]) for k in KINDS for se in ("", "_se")]
+        rows = moves(fit.design, by, at, warns=False) if fit.design.varying and admitted else []
+        found = tables.impacts(fit.impact_map(rows)).to_dict("records") if rows else []
+        for move, row in zip(rows, found, strict=True):
+            cells += [(f"{k}:{move.label}{se}", row[k + se]) for k in KINDS for se in ("", "_se")]
     names = pd.Index([name for name, _ in cells])
     if not names.is_unique:
         raise InputError(

@@ -31,7 +31,15 @@ from spatlearn.estimators.covariance import (
 )
 from spatlearn.weights.matrix import Weights
 
-FEW = 20  # clusters or periods. With fewer, a sandwich is usually too small
+FEW = 30  # clusters or periods. With fewer, a sandwich is usually too small
+SHORTER = (
+    "That happens when the kernel spans much of the map or ends abruptly. Use a shorter {}, or "
+    "the {!r} kernel."
+)
+FINER = (
+    "That happens with few clusters, or a dummy for each. Cluster one way, or by smaller groups."
+)
+BY_UNIT = "There are too few periods, or it is a period's dummy. Use cov='cluster'."
 
 
 class Request:
@@ -48,7 +56,37 @@ Cov = str | Weights | Request
 
 
 def cluster(*columns: str | Sequence[str]) -> Request:
-    """Let the errors be correlated in any way within each group of one column, or of two."""
+    """Let the errors be correlated in any way within each group of one column, or of two.
+
+    Choose it when shocks, or the policy under study, are shared within groups such as states.
+    Errors in different groups are taken to be independent, even across a border.
+
+    The covariance has Stata's small-sample factor. Tests use Student's t, with one degree of
+    freedom fewer than there are clusters: with two columns, in the one that has fewer. Under 30
+    clusters the standard errors are often too small, and the summary says so.
+
+    Parameters
+    ----------
+    *columns : str
+        One column of the table, or two, whose values name the groups. A level of the index will do.
+        With two, as in `cluster("state", "year")`, rows may be correlated if they share either.
+
+    Returns
+    -------
+    Request
+        To pass to a model as `cov=`.
+
+    Examples
+    --------
+    Boston's 506 tracts lie in 92 towns.
+
+    >>> boston = sl.datasets.load("boston")
+    >>> formula = "log(cmedv) ~ nox + rm"
+    >>> plain = sl.ols(formula, boston)
+    >>> by_town = sl.ols(formula, boston, cov=sl.cov.cluster("town"))
+    >>> print(plain.bse["nox"].round(3), by_town.bse["nox"].round(3))
+    0.115 0.452
+    """
     names = [name for one in columns for name in (one if isinstance(one, list | tuple) else [one])]
     if (
         not all(isinstance(name, str) for name in names)
@@ -65,7 +103,51 @@ def cluster(*columns: str | Sequence[str]) -> Request:
 def conley(
     cutoff: float, *, kernel: str = "bartlett", lags: int | None = None, coords: Coords = None
 ) -> Request:
-    """Let the errors of places within `cutoff` of each other be correlated (Conley 1999)."""
+    """Let the errors of places within `cutoff` of each other be correlated (Conley 1999).
+
+    Choose it when correlation fades with distance and pays no heed to borders. There is no
+    small-sample factor. Report several cutoffs: too short a one misses correlation, and one that
+    spans much of the map makes the standard errors too small again. It warns if the cutoff links no
+    pair of places, or over 60% of them.
+
+    Parameters
+    ----------
+    cutoff : float
+        The distance beyond which errors are taken to be uncorrelated. It is in kilometres if the
+        geometry is in degrees, and otherwise in the unit of the coordinates. Polygons stand at
+        their centroids.
+    kernel : {"bartlett", "uniform"}, default "bartlett"
+        The weight of a pair of places. "bartlett" falls in a straight line from 1 to 0 at the
+        cutoff. "uniform" is 1 all the way, which counts more of the correlation but is likelier to
+        give a negative variance.
+    lags : int, optional
+        For a panel only. By default, places within the cutoff may be correlated across all periods.
+        With `lags=0` they may be only in the same period. `lags=L` adds to that each unit's own
+        last L periods, with Bartlett's weights, 1 - lag / (L + 1).
+    coords : pair of str, optional
+        Two columns of planar coordinates, as in `("x", "y")`, to use in place of the geometry.
+
+    Returns
+    -------
+    Request
+        To pass to a model as `cov=`.
+
+    Examples
+    --------
+    Tracts within 5 km of each other:
+
+    >>> boston = sl.datasets.load("boston")
+    >>> fit = sl.ols("log(cmedv) ~ nox + rm", boston, cov=sl.cov.conley(5))
+    >>> print(fit.bse["nox"].round(3))
+    0.434
+
+    States within 500 km in the same year, and each with its own last three years:
+
+    >>> states = sl.datasets.load("munnell")
+    >>> cov = sl.cov.conley(500, lags=3)
+    >>> sl.panel("log(gsp) ~ log(emp)", states, cov=cov).bse.round(3).to_dict()
+    {'log(emp)': 0.024}
+    """
     check_positive("cutoff", cutoff)
     check_choice("kernel", kernel, ["bartlett", "uniform"])
     if lags is not None:
@@ -74,7 +156,32 @@ def conley(
 
 
 def driscoll_kraay(lags: int | None = None) -> Request:
-    """Let a panel's errors be correlated across the whole map, and over `lags` periods."""
+    """Let a panel's errors be correlated across the whole map, and over `lags` periods.
+
+    This is the method of Driscoll and Kraay (1998). It needs no distances, and suits shocks that
+    reach every unit. It learns from the periods alone, so tests use Student's t with one degree of
+    freedom fewer than there are periods. Under 30 periods the standard errors are often too small,
+    and the summary says so.
+
+    Parameters
+    ----------
+    lags : int, optional
+        How many periods apart errors may be correlated, with Bartlett's weights. With T periods it
+        must be under T, and is by default `4 (T / 100)^(2/9)`, rounded down. Raise it if shocks
+        last long.
+
+    Returns
+    -------
+    Request
+        To pass to `sl.panel` as `cov=`.
+
+    Examples
+    --------
+    >>> states = sl.datasets.load("munnell")
+    >>> cov = sl.cov.driscoll_kraay(lags=2)
+    >>> sl.panel("log(gsp) ~ log(emp)", states, cov=cov).bse.round(3).to_dict()
+    {'log(emp)': 0.042}
+    """
     if lags is not None:
         check_integer("lags", lags, least=0)
     return AcrossTheMap(lags)
@@ -97,7 +204,9 @@ class Cluster(Request):
         by_unit = len(ways) == 1 and layout is not None and sizes[0] == len(layout.units)
         by_unit = by_unit and not np.ptp(ways[0].reshape(-1, sizes[0]), axis=0).any()
         caution = _too_few(G, "cluster")
-        return Clustered("clustered", words, G - 1, caution, ways=ways, within_units=by_unit)
+        return Clustered(
+            "clustered", words, G - 1, caution, ways=ways, within_units=by_unit, remedy=FINER
+        )
 
 
 @dataclass(frozen=True)
@@ -136,7 +245,13 @@ class Conley(Request):
         words = f"by Conley's method ({self.kernel.replace('b', 'B')} kernel, {reach}"
         if layout is not None:
             words += ", all periods" if self.lags is None else f", {count(self.lags, 'lag')}"
-        return Kernel("conley", f"{words})", K=K + sparse.eye_array(n), lags=self.lags)
+        return Kernel(
+            "conley",
+            f"{words})",
+            K=K + sparse.eye_array(n),
+            lags=self.lags,
+            remedy=SHORTER.format("cutoff", "bartlett"),
+        )
 
     def _first_period(self, data: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         first = data.iloc[: len(layout.units)].set_axis(layout.units)
@@ -171,7 +286,9 @@ class AcrossTheMap(Request):
             f"by Driscoll and Kraay's method ({count(lags, 'lag')})",
             _too_few(T, "period"),
         )
-        return DriscollKraay("driscoll-kraay", words, T - 1, caution, periods=T, lags=lags)
+        return DriscollKraay(
+            "driscoll-kraay", words, T - 1, caution, periods=T, lags=lags, remedy=BY_UNIT
+        )
 
 
 def _too_few(number: int, noun: str) -> str:
@@ -187,7 +304,9 @@ def covariance(cov: Any, data: pd.DataFrame, layout: Layout | None = None) -> Co
         return cov.on(data, layout)
     if isinstance(cov, Weights) and layout is None:
         K = cov.sparse + sparse.eye_array(cov.n)
-        return Kernel("hac", f"spatial HAC ({cov.rule})", K=K)
+        return Kernel(
+            "hac", f"spatial HAC ({cov.rule})", K=K, remedy=SHORTER.format("bandwidth", "parzen")
+        )
     known = ["classic", "hc0", "hc1", "hc3"] if layout is None else ["classic", "cluster"]
     if not isinstance(cov, str) or cov not in known:
         shown = repr(cov) if isinstance(cov, str) else f"<{type(cov).__name__}>"
@@ -198,7 +317,14 @@ def covariance(cov: Any, data: pd.DataFrame, layout: Layout | None = None) -> Co
     if layout is not None and cov == "cluster":  # by unit, with only the factor n / (n - 1)
         n = len(layout.units)
         K = sparse.eye_array(n, format="csr") * n / (n - 1)
-        return Kernel(cov, "clustered by unit", n - 1, K=K, within_units=True)
+        return Kernel(
+            cov,
+            "clustered by unit",
+            n - 1,
+            K=K,
+            within_units=True,
+            remedy="Leave out what varies in one unit alone.",
+        )
     return (
         CLASSIC if cov == "classic" else White(cov, f"robust to unequal variances ({cov.upper()})")
     )

@@ -40,16 +40,23 @@ SLOPES = (
 
 
 class BinaryFit(Fitted):
-    """A logit or probit. `model` is "logit", "probit", "sar" or "sem".
+    """A logit or probit.
 
     The coefficients belong to a hidden outcome; `impacts()` gives effects on the probability. By
     term those are derivatives, for a dummy too. By variable, a dummy is switched on and off.
+
+    Attributes
+    ----------
+    model : str
+        "logit" or "probit", or for a spatial probit "sar" or "sem".
+    method : str
+        "ml", "gmm" or "linearized".
     """
 
     INSTEAD: ClassVar = {
-        "moran_test": "Test rho in a spatial probit instead. sl.moran(fit.resid, w) "
+        "moran_test": "Instead, test rho in a spatial probit. sl.moran(fit.resid, w) "
         "describes the residuals, but its p-value is only a guide.",
-        "cross_section": "Test rho in a spatial probit instead, with sl.wald_test.",
+        "cross_section": "For binary outcomes, test rho in a spatial probit, with sl.wald_test.",
     }
 
     @property
@@ -80,7 +87,30 @@ class BinaryFit(Fitted):
     def predict(
         self, data: pd.DataFrame | None = None, w: Weights | None = None, *, kind: str = "reduced"
     ) -> pd.Series:
-        """Give the probability that y = 1, for new regressors and a new W if they are given."""
+        """Give the probability that y = 1.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            New values of the regressors: by default, those fitted. A spatial probit needs a row for
+            each region of W.
+        w : Weights, optional
+            For a spatial probit, a W in place of the fit's own. Standardise it as the first was.
+        kind : str, default "reduced"
+            Any other kind is refused: a probability comes from the reduced form.
+
+        Returns
+        -------
+        Series
+            A probability for each row. It makes no use of the neighbours' observed outcomes.
+
+        Examples
+        --------
+        >>> columbus = sl.datasets.load("columbus")
+        >>> fit = sl.logit("I(crime > 40) ~ inc", columbus)
+        >>> fit.predict(columbus.head(2).assign(inc=[10, 15])).round(2).tolist()
+        [0.68, 0.22]
+        """
         design = self.design
         if kind != "reduced":
             self.refuse(

@@ -104,7 +104,7 @@ def test_a_paragraph_fits_its_call(call):
         ("sl.ols(f, d, cov=sl.cov.conley(2", "within 2 coordinate units"),
         ("sl.ols(f, d, cov=sl.cov.conley(0.001", "No two places lie within"),
         ("sl.ols(f, d, cov=sl.cov.conley(8", "makes the standard errors too small"),
-        ("sl.ols(f, d, cov=sl.cov.cluster(", "two ways, by state (16 clusters) and b (2 clusters)"),
+        ("sl.ols(f, d, cov=sl.cov.cluster(", "2011), by state (16 clusters) and b (2 clusters)"),
         ("sl.ols('y ~ x + C(state)'", "a constant, x and 15 terms for state."),
         ("sl.slx('y ~ x + I(x**2)", "WX holds the spatial lag of q."),
         ("sl.iv(f, d, endog='q', instruments='I(x**3)'", "The instruments for q are weak"),

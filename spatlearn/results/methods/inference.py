@@ -104,12 +104,13 @@ def _robust(fit: Any, name: Name) -> str:
     if cov.kind == "clustered":
         fixed = design.effects in ("unit", "time", "twoway")
         absorbed = ", which count any fixed effects that are not nested in the clusters"
+        both = "two ways [@cameron2011], "
         ways = [
             f"{name(column)} ({way.max() + 1:,} clusters)"
             for column, way in zip(design.options["clusters"], cov.ways, strict=True)
         ]
         return (
-            f"Standard errors are clustered {'two ways, ' if len(ways) == 2 else ''}by "
+            f"Standard errors are clustered {both if len(ways) == 2 else ''}by "
             f"{series(ways)}, "
             "with the small-sample factor $G(N - 1)/((G - 1)(N - k))$ for $G$ clusters, $N$ "
             f"observations and $k$ coefficients{absorbed if fixed else ''}."
