@@ -43,6 +43,8 @@ from spatlearn.models.pairwise import coding, pairwise
 from spatlearn.models.panel import panel
 from spatlearn.models.unilateral import unilateral
 from spatlearn.report.comparison import compare
+from spatlearn.report.description import describe
+from spatlearn.report.tabulation import tabulate
 from spatlearn.results.linear import Fit
 from spatlearn.weights import Weights
 
@@ -65,6 +67,7 @@ __all__ = [
     "cov",
     "datasets",
     "decay_search",
+    "describe",
     "eigenvector_filter",
     "explore",
     "geary",
@@ -106,6 +109,7 @@ __all__ = [
     "sensitivity",
     "simulate",
     "slx",
+    "tabulate",
     "to_panel",
     "unilateral",
     "wald_test",

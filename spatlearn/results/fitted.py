@@ -13,6 +13,7 @@ from spatlearn.core.working import quoted
 from spatlearn.estimators.covariance import Correlated
 from spatlearn.estimators.estimate import Estimate
 from spatlearn.results import impacts as tables
+from spatlearn.results.methods.writer import methods
 from spatlearn.results.result import TWO_STAGES, Result
 from spatlearn.results.specification import Design
 from spatlearn.results.terms import FAMILY, MODELS
@@ -355,6 +356,8 @@ class Fitted(Result):
         {'min': -1.62, 'mean': -0.72, 'max': -0.22}
         """
         return tables.by_region(self.impact_map(moves(self.design, by, names=[name])), self.regions)
+
+    methods = methods
 
     def summary(self) -> Report:
         """Lay out the fit as a table."""
