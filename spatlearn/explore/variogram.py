@@ -40,7 +40,7 @@ def variogram(
     """
     options: dict[str, Any] = {"cutoff": cutoff, "width": width, "coords": coords}
     overall = empirical.variogram(formula, data, **options)
-    places, values = overall.site_pairs.places, overall._pairs.e
+    places, values = overall.site_pairs.places, overall.site_pairs.e
     places.check_planar("This explorer")
     views: dict[Any, empirical.Variogram] = {"all": overall}
 
