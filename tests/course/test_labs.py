@@ -1,5 +1,6 @@
 """Every lab of the book: its variants, its feedback, and its two notebooks."""
 
+import functools
 import json
 import os
 import re
@@ -22,6 +23,7 @@ ROOT = Path(__file__).parents[2]
 STUDENTS = ["", *(f"s{i}" for i in range(int(os.environ.get("SPATLEARN_VARIANTS", 15))))]
 
 every_lab = pytest.mark.parametrize("number", available(), ids="lab{}".format)
+opened = functools.cache(sl.lab)  # working out a student's answers is most of the cost
 
 
 def notebook(folder, number):
@@ -37,10 +39,11 @@ def test_every_chapter_has_its_lab_and_links_to_it():
         assert f"(../exercises/{path.name})" in path.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @every_lab
 def test_every_variant_is_well_posed_and_each_mistake_gets_its_own_message(number):
     for student in STUDENTS:
-        lab = sl.lab(number, student)
+        lab = opened(number, student)
         for name in lab.questions:
             question, where = lab._question(name), f"{name} for student {student!r}"
             assert lab.check(name, question.expected), where
@@ -53,19 +56,25 @@ def test_every_variant_is_well_posed_and_each_mistake_gets_its_own_message(numbe
 
 
 @every_lab
-def test_variants_never_change_and_differ_between_students(number):
+def test_variants_never_change(number):
     recorded = json.loads((labs.VARIANTS / f"{number}.json").read_text())
     assert labs.fingerprints(number) == recorded
     assert len(set(recorded.values())) == len(recorded)
-    mine, others = sl.lab(number, "s0"), [sl.lab(number, f"s{i}") for i in range(1, 6)]
+
+
+@pytest.mark.slow
+@every_lab
+def test_answers_differ_between_students(number):
+    mine, others = opened(number, "s0"), [opened(number, f"s{i}") for i in range(1, 6)]
     for name in mine.questions:
         if isinstance(question := mine._question(name), Numbers):
             assert not all(other.check(name, question.expected) for other in others), name
 
 
+@pytest.mark.slow
 @every_lab
 def test_questions_are_mixed_hinted_and_point_to_real_sections(number):
-    lab = sl.lab(number)
+    lab = opened(number, "")
     questions = [lab._question(name) for name in lab.questions]
     assert 6 <= len(questions) <= 10
     for kind in Numbers, Function, Choice:
@@ -86,17 +95,24 @@ def test_the_student_version_is_in_step_with_the_source(number):
     assert release(source) == exercise, "run python tools/labs.py"
     assert "SOLUTION" not in json.dumps(exercise)
     checks = [question_name(cell) for cell in source.cells if is_check(cell)]
-    assert checks == sl.lab(number).questions
+    assert checks == opened(number, "").questions
 
 
+@pytest.mark.notebook
 @every_lab
-@pytest.mark.parametrize(("folder", "share"), [("solutions", 1), ("exercises", 0)])
-def test_run_all_reaches_the_end_with_full_marks_or_none(number, folder, share, tmp_path):
-    book = notebook(folder, number)
-    (id_cell,) = (cell for cell in book.cells if cell.source.startswith('student = ""'))
-    id_cell.source = 'student = "s7"'
-    NotebookClient(book, timeout=300).execute(cwd=tmp_path)  # raises at the first error
-    for cell in filter(is_check, book.cells):
-        score, points = determine_grade(cell)
-        assert score == share * points and points > 0, cell.outputs
-        assert ("Right." if share else "Not yet answered.") in cell.outputs[0].text
+def test_run_all_reaches_the_end_with_no_marks_when_blank_and_full_marks_when_solved(
+    number, tmp_path
+):
+    blank, solved = notebook("exercises", number), notebook("solutions", number)
+    for book in blank, solved:
+        (id_cell,) = (cell for cell in book.cells if cell.source.startswith('student = ""'))
+        id_cell.source = 'student = "s7"'
+    # Starting a kernel takes longer than most labs. The blank goes first, so it finds no answers.
+    both = nbformat.v4.new_notebook()
+    both.cells = [*blank.cells, nbformat.v4.new_code_cell("%reset -f"), *solved.cells]
+    NotebookClient(both, timeout=300).execute(cwd=tmp_path)  # raises at the first error
+    for book, share, words in (blank, 0, "Not yet answered."), (solved, 1, "Right."):
+        for cell in filter(is_check, book.cells):
+            score, points = determine_grade(cell)
+            assert score == share * points and points > 0, cell.outputs
+            assert words in cell.outputs[0].text
