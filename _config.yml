@@ -18,7 +18,7 @@ exclude_patterns:
   - tools
 
 execute:
-  execute_notebooks: force
+  execute_notebooks: cache  # book/_ext keeps the cache only while the library and the data stay the same
   stderr_output: error
   timeout: 600
 

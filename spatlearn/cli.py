@@ -152,7 +152,7 @@ def _book(arguments: argparse.Namespace) -> int:
     out.mkdir(parents=True, exist_ok=True)
     command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
     command += [str(resource()), "--path-output", str(out), "-W", "-n", "--keep-going", "-q"]
-    print("Running every chapter and drawing the explorers. This takes a few minutes.", flush=True)
+    print("Running the chapters and drawing the explorers. This can take minutes.", flush=True)
     with subprocess.Popen(command, stderr=subprocess.PIPE) as build:
         for line in build.stderr or ():
             # Every chapter's kernel says this, though it listens on this machine only.

@@ -1,7 +1,27 @@
 import numpy as np
 import pytest
+from chapter_runs import ChapterRuns
 
 import spatlearn as sl
+
+# A test that uses one of these gets its marker.
+COSTLY_FIXTURES = {"graded": "notebook", "guide": "notebook", "rscript": "slow"}
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(ChapterRuns(), "chapter_runs")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.suffix == ".ipynb":
+            item.add_marker("notebook")
+        elif item.path.parent.name == "browser":
+            item.add_marker("browser")
+        else:
+            for fixture in COSTLY_FIXTURES.keys() & getattr(item, "fixturenames", ()):
+                item.add_marker(COSTLY_FIXTURES[fixture])
 
 
 @pytest.fixture

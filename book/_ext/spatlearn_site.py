@@ -1,14 +1,54 @@
 """A Sphinx extension that makes the website from notebooks written for JupyterLab."""
 
+import hashlib
 import os
 import re
+import shutil
+import site
+import sys
+from importlib.metadata import distributions
+from pathlib import Path
 from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.config import Config
 from sphinx.util import logging
 
+from spatlearn.core.errors import PACKAGE
+from spatlearn.core.resources import resource
+
 logger = logging.getLogger(__name__)
+
+
+def fingerprint(*folders: Path) -> str:
+    """Hash the files in these folders, and the versions of Python and of every package."""
+    # Not all of sys.path, which grows as modules are imported.
+    installed = distributions(path=[*site.getsitepackages(), site.getusersitepackages()])
+    versions = sorted({f"{package.name} {package.version}" for package in installed})
+    digest = hashlib.sha256(f"{sys.version} {versions}".encode())
+    for folder in folders:
+        for path in sorted(folder.rglob("*")):
+            if path.is_file() and "__pycache__" not in path.parts:
+                digest.update(f"{path.relative_to(folder)} {path.stat().st_size}".encode())
+                digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def cache_folder(build: Path) -> Path:
+    """Say where jupyter-cache keeps the chapters' outputs.
+
+    It notices only a change to a chapter's code cells, so the name covers all else that they use.
+    """
+    return build / ".jupyter_cache" / fingerprint(PACKAGE, resource("datasets"))
+
+
+def choose_cache(app: Sphinx, config: Config) -> None:
+    """Use the cache that goes with today's library and data, and delete any older one."""
+    folder = cache_folder(Path(app.outdir).parent)
+    for other in set(folder.parent.glob("*")) - {folder}:
+        shutil.rmtree(other, ignore_errors=True)
+    config.nb_execution_cache_path = str(folder)
 
 
 def resolve_links(app: Sphinx, docname: str, source: list[str]) -> None:
@@ -48,6 +88,7 @@ def drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], _
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the handlers, and tell the chapters' kernels that explorers are to be static."""
     os.environ["SPATLEARN_STATIC"] = "1"
+    app.connect("config-inited", choose_cache)
     app.connect("source-read", resolve_links)
     app.connect("doctree-read", require_alt_text)
     app.connect("doctree-read", bind_punctuation)

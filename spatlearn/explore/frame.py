@@ -86,7 +86,11 @@ class Explorer:
     def __repr__(self) -> str:
         return printable(f"Explorer: {self.title} (run this cell to use it)")
 
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        if os.environ.get("SPATLEARN_STATIC"):  # set while the website is built
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any] | tuple[dict[str, Any], ...]:
+        static_form = os.environ.get("SPATLEARN_STATIC")  # set while the website is built
+        if static_form and static_form != "metadata":
             return {"text/html": self.to_html()}
-        return live.view(self.widget) | {"text/plain": repr(self)}
+        shown = live.view(self.widget) | {"text/plain": repr(self)}
+        if static_form:  # both forms, so that one run serves the tests and the website
+            return shown, {"spatlearn_static": self.to_html()}
+        return shown

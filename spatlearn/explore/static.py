@@ -57,7 +57,7 @@ def page(explorer: Explorer) -> str:
         )
     frames = {}
     for key, values in wanted.items():
-        image, caption = explorer._encoded(values, format="webp", quality=62, method=4)
+        image, caption = explorer._encoded(values, format="webp", quality=62, method=2)
         frames[key] = ["data:image/webp;base64," + base64.b64encode(image).decode(), caption]
     described = []
     for control in controls:

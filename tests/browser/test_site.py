@@ -9,10 +9,12 @@ import threading
 from urllib.parse import unquote, urlsplit
 
 import gallery
+import jupyter_cache
 import pytest
 from bs4 import BeautifulSoup
 from pages import BOOK, cells
 from reading import BROKEN_MATHEMATICS, corners, idle_controls, raw_markup, watched_page
+from spatlearn_site import cache_folder
 
 PAGES = sorted(path.stem for path in BOOK.iterdir() if path.suffix in (".ipynb", ".md"))
 SPATLEARN = [sys.executable, "-m", "spatlearn"]
@@ -26,10 +28,16 @@ def page(browser):
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory):
+def site(tmp_path_factory, chapter_runs):
     out = tmp_path_factory.mktemp("site")
+    cache = jupyter_cache.get_cache(cache_folder(out / "_build"))
+    for path in chapter_runs.glob("*.ipynb"):
+        if path.stem != "index":  # left to the build, to show that it can run a chapter itself
+            cache.cache_notebook_file(str(path))
     run = subprocess.run([*SPATLEARN, "book", "--out", out], capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
+    # A second record of a chapter, or none, would mean that the build had run it again.
+    assert len(cache.list_cache_records()) == len(list(BOOK.glob("*.ipynb")))
     return out / "_build" / "html"
 
 
