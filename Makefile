@@ -5,13 +5,17 @@ BIN := $(VENV)/bin
 
 # Kernels start twice as fast with cached bytecode, and small matrices gain nothing from threads.
 unexport PYTHONDONTWRITEBYTECODE
-test lint refresh bench: export OPENBLAS_NUM_THREADS = 1
+quick test lint refresh bench: export OPENBLAS_NUM_THREADS = 1
 bench: export OMP_NUM_THREADS = 1
 
-.PHONY: lab test book lint refresh bench
+.PHONY: lab quick test book lint refresh bench
 
 lab: $(VENV)/has-lab
 	$(BIN)/spatlearn lab $(ARGS)
+
+quick: lint
+	$(BIN)/pytest -n 2 -q tests --ignore tests/browser \
+		-m "not (simulation or notebook or browser or slow)" $(ARGS)
 
 test: $(VENV)/has-dev
 	$(BIN)/pytest -n 2 $(ARGS)

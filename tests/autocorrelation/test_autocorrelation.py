@@ -109,6 +109,7 @@ def test_corrections_agree_with_statsmodels(columbus, queen, ours, theirs):
     assert (table.cluster != "not significant").tolist() == rejected.tolist() and rejected.any()
 
 
+@pytest.mark.simulation
 def test_without_a_pattern_one_region_in_twenty_is_flagged_and_fdr_clears_the_map(l7):
     maps = np.random.RandomState(0).normal(size=(150, 49))
     plain = [sl.local_moran(y, l7, inference="permutation", permutations=199) for y in maps]

@@ -32,6 +32,7 @@ def test_a_chapter_is_fully_checked_and_readable_in_jupyterlab(path):
             assert all(kind.startswith("text/") for kind in output.get("data", {}))
 
 
+@pytest.mark.notebook
 def test_nbval_fails_when_an_estimate_changes(tmp_path):
     text = (ROOT / "book/index.ipynb").read_text(encoding="utf-8")
     changed = text.replace("contiguity(columbus)", "contiguity(columbus, rule='rook')")

@@ -169,6 +169,7 @@ def test_a_second_run_regrades_nothing_and_keeps_marks_edited_by_hand(graded, tm
     assert (home / "marks-kept-1.csv").read_bytes() == edited
 
 
+@pytest.mark.notebook
 def test_what_an_earlier_run_left_is_named_and_kept(tmp_path, capsys):
     first = save(tmp_path / "first", {"one_11_901_essay.pdf": "%PDF"})
     for _ in range(2):
@@ -181,6 +182,7 @@ def test_what_an_earlier_run_left_is_named_and_kept(tmp_path, capsys):
     assert (tmp_path / "marks-import.csv").read_text() == "last week's"
 
 
+@pytest.mark.notebook
 def test_a_zip_of_zips_with_two_labs(tmp_path):
     with zipfile.ZipFile(tmp_path / "inner.zip", "w") as inner:
         inner.write(ROOT / "solutions/03-neighbours.ipynb", "renamed.ipynb")
@@ -204,6 +206,7 @@ def test_files_past_the_limits_are_refused_unread(tmp_path, monkeypatch):
         submissions.collect(folder)
 
 
+@pytest.mark.notebook
 @pytest.mark.skipif(os.name != "posix", reason="sends Ctrl+C as a signal")
 def test_an_interrupted_run_resumes(tmp_path, capsys):
     folder = save(tmp_path / "in", {f"{i}.ipynb": filled(f"s{i}") for i in range(3)})
@@ -225,6 +228,7 @@ def test_an_interrupted_run_resumes(tmp_path, capsys):
     assert "had been graded before" in capsys.readouterr().out
 
 
+@pytest.mark.notebook
 def test_an_instructors_own_lab_with_data_and_hidden_tests(tmp_path):
     answer = "### BEGIN SOLUTION\nq1 = int(open('n.txt').read())\n### END SOLUTION"
     test = "assert q1 > 0\n### BEGIN HIDDEN TESTS\nassert q1 == 6 * 7\n### END HIDDEN TESTS"
@@ -242,6 +246,7 @@ def test_an_instructors_own_lab_with_data_and_hidden_tests(tmp_path):
     assert not any(b"6 * 7" in page for page in contents(tmp_path / "m-feedback").values())
 
 
+@pytest.mark.notebook
 def test_a_source_works_in_an_ordinary_nbgrader_course(tmp_path):
     def nbgrader(*words):
         command = [sys.executable, "-m", "nbgrader", *words]

@@ -20,6 +20,7 @@ def released(tmp_path, notebook, **files):
     return cli.main(["release", str(tmp_path / "lab/own.ipynb"), "--out", str(tmp_path / "out")])
 
 
+@pytest.mark.notebook
 @pytest.mark.parametrize("student", ["", "trial7"])
 def test_an_id_left_in_the_source_is_pointed_out(student, tmp_path, capsys):
     lab = plain_lab("assert rho == 0.5")
@@ -76,6 +77,7 @@ def test_a_test_that_can_fail_is_kept_beside_one_that_cannot(test):
         check_tests(plain_lab(test, "pass"), "own.ipynb")
 
 
+@pytest.mark.notebook
 def test_a_test_that_the_blank_passes_gives_no_marks(tmp_path, capsys):
     lab = plain_lab("assert rho is not None", "assert rho == 0.5")
     save(tmp_path, {"lab/own.ipynb": lab, "in/a.ipynb": release(lab)})
@@ -89,6 +91,7 @@ def test_a_misspelt_delimiter_does_not_hand_out_the_hidden_test(tmp_path, capsys
     assert "hides nothing" in capsys.readouterr().err
 
 
+@pytest.mark.notebook
 def test_a_lab_that_cannot_start_is_refused_with_the_import_it_lacks(tmp_path, capsys):
     lab = plain_lab("assert rho == 0.5")
     lab.cells.insert(0, own_cell("lab = open_lab()", "setup", locked=True))
@@ -96,6 +99,7 @@ def test_a_lab_that_cannot_start_is_refused_with_the_import_it_lacks(tmp_path, c
     assert "`from mine import open_lab`" in capsys.readouterr().err
 
 
+@pytest.mark.notebook
 def test_a_lab_in_a_crowded_folder_is_still_released(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(sources, "SUPPORT_LIMIT", 0)
     assert released(tmp_path, plain_lab("assert rho == 0.5"), **{"big.csv": "1"}) == 0
@@ -171,6 +175,7 @@ def test_a_test_that_ends_in_false_has_failed(graded):
     assert [row["test2"] for row in graded[1].values()] == ["2", "0"]
 
 
+@pytest.mark.notebook
 def test_a_run_that_the_first_release_began_resumes_without_its_wrong_mark(tmp_path, capsys):
     home = shutil.copytree(Path(__file__).parents[1] / "first_release", tmp_path / "run")
     rows = grade(home / "submissions", home / "marks.csv", "--source", home / "lab/tiny.ipynb")

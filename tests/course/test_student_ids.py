@@ -45,6 +45,7 @@ def test_the_grader_finds_an_id_wherever_it_is(text, student, guessed):
     assert find_id([*HANDED_OUT, cell], HANDED_OUT) == (student, guessed)
 
 
+@pytest.mark.notebook
 def test_the_lab_speaks_at_once_of_a_blank_or_changed_id():
     opening = 'import spatlearn as sl\nlab = sl.lab("03", student=student)'
     check = 'lab.check("q1", q1)'

@@ -23,6 +23,7 @@ def tolerance(row):
     return 1e-3 if row.quantity.startswith("p:") else 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row.example}/{row.model}/{row.quantity}")
 def test_figure(row):
     module = recipes_further if row.example in recipes_further.RECIPES else recipes

@@ -94,6 +94,7 @@ def test_lr_takes_fits_in_any_order_and_row_order(sample, l7):
     assert (test.statistic, test.df) == pytest.approx((2 * (big.llf - small.llf), 3))
 
 
+@pytest.mark.simulation
 def test_hausman_has_its_size_under_an_error_model_and_power_against_a_lag():
     w = sl.weights.lattice(16, 16).standardize()  # on 100 regions the size is nearer 8%
 

@@ -19,6 +19,7 @@ def rejections(test, runs, **truth):
     )
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(
     ("model", "method", "truth"),
     [
@@ -82,17 +83,20 @@ def lm_rejections(rho=0.0, lam=0.0):
     return (pd.DataFrame(rows).mean() for rows in found.values())
 
 
+@pytest.mark.simulation
 def test_lm_tests_keep_their_size_under_unequal_variances_only_if_asked():
     classic, allowed = lm_rejections()
     assert classic.lm_error > 0.2 and allowed.between(0.02, 0.08).all()
 
 
+@pytest.mark.simulation
 def test_under_unequal_variances_each_robust_lm_test_ignores_the_other_term():
     (_, lag), (_, error) = lm_rejections(rho=0.3), lm_rejections(lam=0.3)
     assert lag.robust_lm_error < 0.08 and lag.robust_lm_lag > 0.5
     assert error.robust_lm_lag < 0.08 and error.robust_lm_error > 0.1
 
 
+@pytest.mark.simulation
 def test_the_common_factor_test_has_the_published_value_and_the_right_size(columbus, queen):
     test = sl.common_factor_test(sl.sdm(CRIME, columbus, queen))
     assert set(sl.published("columbus", "sdm-ml").compare(test).verdict) == {"agrees"}
@@ -135,6 +139,7 @@ def by_the_rules(data, w, alpha):
     return first, "sdem" if first == "sem" and rejects("sem", "sdem") else first
 
 
+@pytest.mark.simulation
 def test_select_follows_the_rules_to_every_leaf(l7):
     random, seen = np.random.RandomState(0), set()
     for seed in range(150):

@@ -27,6 +27,7 @@ def test_hac_is_the_dense_sandwich_for_every_kernel(columbus, kernel, width):
     assert f"spatial HAC ({kernel} kernel" in repr(fit)
 
 
+@pytest.mark.simulation
 def test_hac_restores_most_of_the_coverage_that_correlated_errors_take():
     w = sl.weights.contiguity(MAP, rule="rook").standardize()
     kernel, random, covered = (
@@ -42,6 +43,7 @@ def test_hac_restores_most_of_the_coverage_that_correlated_errors_take():
     assert white < 0.82 and hac > 0.88
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("model", [sl.sem, sl.sarar])
 def test_only_the_robust_moments_find_lambda_when_variance_follows_the_neighbours(model):
     ring = {

@@ -73,6 +73,7 @@ def endogenous(seed, rho=0.0, lam=0.0, theta=0.0):
     return pd.DataFrame({"y": y, "x1": x1, "x2": x2, "q": q})
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(
     ("model", "truth"),
     [
@@ -110,6 +111,7 @@ def test_lees_estimator_is_its_dense_formula(any_w, any_sample):
     assert best.cov_params().to_numpy()[:4, :4] == pytest.approx(variance)
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(("method", "m"), [("best_iv", WIDE), ("best_iv", OTHER), ("gmm", OTHER)])
 def test_rho_is_centred_and_covered_with_best_instruments_or_a_second_w(method, m):
     fits = []

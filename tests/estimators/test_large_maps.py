@@ -34,6 +34,7 @@ def both_routes(monkeypatch, work):
     return sparse, work()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "model", "share"),
     [
@@ -62,6 +63,7 @@ def test_the_sparse_and_dense_routes_agree(monkeypatch, kind, model, share):
     assert ends == pytest.approx(exact_ends, rel=0.02, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_robust_errors_a_second_w_tests_and_panels_agree_too(monkeypatch):
     def work():
         w, m = weights("row"), weights("nearest")
@@ -95,6 +97,7 @@ def test_neither_row_order_nor_earlier_fits_change_a_sparse_fit():
     assert again.tvalues.to_numpy() == pytest.approx(first.tvalues, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_270_by_270_lattice_stays_sparse_through_standard_errors_and_impacts():
     w = sl.weights.lattice(270, 270).standardize()
     data = sl.simulate(w, rho=0.5, theta=(0.5, 0), seed=0)

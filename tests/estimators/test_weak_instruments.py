@@ -95,6 +95,7 @@ def test_weak_instruments_for_the_lag_warn_and_the_advice_works(effects):
     assert "weak" not in str(fit(1, "gmm"))
 
 
+@pytest.mark.simulation
 def test_moran_after_weak_two_stage_least_squares_seldom_rejects_without_a_warning():
     rejected, warned = [], []
     for seed in range(150):
@@ -106,6 +107,7 @@ def test_moran_after_weak_two_stage_least_squares_seldom_rejects_without_a_warni
     assert np.mean(rejected) > 0.12 and np.mean(np.array(rejected) & ~np.array(warned)) < 0.02
 
 
+@pytest.mark.slow
 def test_a_probit_whose_rho_the_neighbours_outcomes_contradict_warns():
     firms = sl.datasets.load("katrina")
     controls = firms.filter(regex="size|customers|owntype").columns

@@ -22,6 +22,7 @@ def test_the_caption_agrees_with_dense_lm_tests():
     assert "ρ = 0.5. The search chooses SAR, which is right" in caption
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(
     ("truth", "strength", "chosen"),
     [

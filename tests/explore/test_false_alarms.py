@@ -5,6 +5,7 @@ import pytest
 import spatlearn as sl
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("method", ["ols", "robust", "gls"])
 def test_the_caption_agrees_with_fitting_each_sample(columbus, method):
     d = sl.weights.distances(columbus).to_numpy()
@@ -27,6 +28,7 @@ def test_the_caption_agrees_with_fitting_each_sample(columbus, method):
     assert f"error is {se.mean():.3f}." in caption
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(
     ("errors", "regressor", "method", "low", "high"),
     [

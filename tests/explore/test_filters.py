@@ -34,6 +34,7 @@ def test_captions_agree_with_a_regression_on_the_vectors(columbus, queen, k):
     )
 
 
+@pytest.mark.slow
 def test_the_extremes_draw_for_any_w(columbus, any_sample, any_w):
     data = columbus.set_axis(any_w.ids)
     explorer, last = sl.explore.eigenvectors(data, any_sample["y"], any_w), any_w.n - 1

@@ -29,6 +29,7 @@ def test_the_caption_counts_both_maps_whatever_the_order_of_the_rows(columbus, q
         assert f"and {flagged(shuffled, W, alpha, correction)} on shuffle 1" in caption
 
 
+@pytest.mark.slow
 def test_islands_are_not_counted_as_tests(any_w, any_sample):
     _, caption = sl.explore.clusters(sl.datasets.grid(7, 7), any_sample["y"], any_w).render()
     assert caption.startswith(f"{49 - len(any_w.islands)} tests")

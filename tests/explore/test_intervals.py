@@ -7,6 +7,7 @@ import pytest
 import spatlearn as sl
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(("lam", "name", "s"), [(0.8, "smooth", 0.9), (-0.4, "scattered", 0)])
 def test_the_caption_agrees_with_fitting_every_sample(columbus, queen, lam, name, s):
     W, eye = queen.to_frame().to_numpy(), np.eye(49)
@@ -24,6 +25,7 @@ def test_the_caption_agrees_with_fitting_every_sample(columbus, queen, lam, name
     assert f"{slopes[0].std() / slopes[1].std():.1f} times" in caption
 
 
+@pytest.mark.slow
 def test_every_kind_of_w_draws_at_the_extremes_and_gls_keeps_its_promise(any_w):
     explorer = sl.explore.coverage(sl.datasets.grid(7, 7), any_w)
     lams = list(explorer.controls["lam"].options)

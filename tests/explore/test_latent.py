@@ -22,6 +22,7 @@ def test_the_caption_agrees_with_a_direct_simulation(columbus, queen, rho, model
     assert f"{y.sum()} of 49" in caption and f"{agree:.0%}" in caption
 
 
+@pytest.mark.slow
 def test_every_kind_of_w_draws_at_the_extremes(any_w):
     explorer = sl.explore.probit(sl.datasets.grid(7, 7), any_w)
     rhos = list(explorer.controls["rho"].options)

@@ -24,6 +24,7 @@ def test_the_caption_agrees_with_regressions_run_one_by_one(columbus):
     assert list(map(float, shown)) == pytest.approx([min(slopes), max(slopes), score], rel=0.005)
 
 
+@pytest.mark.slow
 def test_every_setting_draws_or_says_why_not(columbus):
     explorer = sl.explore.gwr(CRIME, columbus)
     captions = [

@@ -21,6 +21,7 @@ def test_the_first_w_makes_the_map_and_the_chosen_one_tests_it(columbus, queen, 
     assert f"between {low:.2f} and {high:.2f}" in caption
 
 
+@pytest.mark.slow
 def test_both_signs_are_named_under_any_w(any_w):
     explorer = sl.explore.autocorrelation(sl.datasets.grid(7, 7), any_w)
     for rho in explorer.controls["rho"].site:

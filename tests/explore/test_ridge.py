@@ -21,6 +21,7 @@ def test_the_highest_point_is_the_estimate_from_the_rebuilt_data(strength):
     assert ("second peak" in caption) == (strength < 4)
 
 
+@pytest.mark.slow
 def test_every_setting_draws_for_any_w(any_sample, any_w):
     explorer = sl.explore.surface("y ~ x1 + x2", any_sample, any_w)
     for strength in explorer.controls["strength"].options:

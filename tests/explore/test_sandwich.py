@@ -13,6 +13,7 @@ def explorer():
     return sl.explore.hac(sl.ols(CRIME, data), data.iloc[::-1], coefficient="inc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_the_caption_agrees_with_refitting_and_the_extremes_draw(explorer, columbus, kernel):
     widths = list(explorer.controls["bandwidth"].options)

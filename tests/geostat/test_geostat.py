@@ -65,6 +65,7 @@ def test_the_circular_model_is_the_overlap_of_two_discs():
     assert MODEL.gamma([0, 1e-9, 900]) == pytest.approx([0, 0.05, 0.64])
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("kind", KINDS)
 def test_simulated_fields_give_their_model_back(kind):
     truth = Model(

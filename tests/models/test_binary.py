@@ -58,6 +58,7 @@ def test_marginal_effects_are_the_slopes_of_the_probabilities(model):
     assert fit.impacts().loc["x", ["direct", "total"]].tolist() == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(("model", "method"), SPATIAL)
 @pytest.mark.filterwarnings("ignore:rho = .* (too far from 0|outside|probably too)")
 def test_estimates_are_centred_and_their_intervals_cover(model, method):

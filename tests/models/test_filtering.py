@@ -45,6 +45,7 @@ def test_leaving_the_method_out_warns_and_still_gives_the_stepwise_fit(columbus,
     assert fit.params.equals(asked.params) and repr(fit) == repr(asked)
 
 
+@pytest.mark.simulation
 @pytest.mark.filterwarnings("ignore:.*none is left:spatlearn.SpatialWarning")
 def test_the_warning_ranks_the_methods_as_their_intervals_do(columbus, queen):
     spread = np.linalg.inv(np.eye(49) - 0.7 * queen.to_frame().to_numpy())

@@ -77,6 +77,7 @@ def test_the_search_finds_the_best_k_and_a_slope_that_drifts():
     assert np.corrcoef(fit.params.x, squares.slope)[0, 1] > 0.98
 
 
+@pytest.mark.simulation
 def test_under_the_null_the_adjustment_and_leungs_test_hold_their_level():
     squares, random = sl.datasets.grid(12, 12), np.random.RandomState(0)
     w, found = sl.weights.lattice(12, 12).standardize(), []

@@ -35,6 +35,7 @@ def test_mess_impacts_and_predictions_are_those_of_the_dense_exponential(
     assert fit.impacts().direct.x1 == pytest.approx(expected[0], rel=1e-4)
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("model", ["sar", "sem"])
 def test_mess_recovers_its_parameters_and_its_intervals_cover(model):
     S, fits = linalg.expm(0.8 * W.sparse.toarray()), []
@@ -61,6 +62,7 @@ def test_the_decay_matrix_and_its_search():
     assert best.phi == 0.7 and best.k >= 8 and best.fit.llf == best.table.max(axis=None)
 
 
+@pytest.mark.simulation
 def test_the_isotropy_test_has_the_right_size_and_some_power():
     D, same_row = ROOK.sparse.toarray(), MAP.row.to_numpy()[:, None] == MAP.row.to_numpy()
 
@@ -81,6 +83,7 @@ def stated_bias(test):
     return float(found[1]) if found else None
 
 
+@pytest.mark.simulation
 def test_the_isotropy_test_states_the_bias_that_column_dummies_cause():
     S, tests = np.linalg.inv(np.eye(144) - 0.12 * ROOK.sparse.toarray()), []
     for e in np.random.RandomState(0).normal(size=(150, 144)):
@@ -112,6 +115,7 @@ def test_the_isotropy_test_cautions_only_when_the_regressors_favour_a_direction(
     assert ("A caution" in str(test.explain())) == bool(sign)
 
 
+@pytest.mark.simulation
 def test_the_unilateral_model_is_least_squares_and_recovers_a_one_sided_process():
     earlier = np.tril(ROOK.sparse.toarray())
     S, fits = np.linalg.inv(np.eye(144) - 0.3 * earlier), []
@@ -138,6 +142,7 @@ def test_a_coding_pairs_neighbours_that_touch_no_other_pair(any_w):
     assert sl.coding(any_w.subset(any_w.ids[::-1]), seed=3).to_numpy().tolist() == pairs.tolist()
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("options", [{}, {"bootstrap": 60}])
 def test_pairwise_estimates_are_centred_and_their_intervals_cover(options):
     w = sl.weights.lattice(30, 30, torus=True).standardize()

@@ -83,6 +83,7 @@ def test_one_way_chains_have_no_jacobian_so_ml_is_ols():
     assert sl.sar(F, data, w).params.to_numpy() == pytest.approx(ols.params.to_numpy(), rel=1e-5)
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("method", ["ml", "gmm"])
 @pytest.mark.parametrize("model", SPATIAL)
 def test_known_parameters_are_recovered(model, method):
@@ -139,6 +140,7 @@ def test_cov_changes_standard_errors_only(model, method, sample, l7):
     assert robust.bse["x1"] != classic.bse["x1"]
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(("model", "method"), [(sl.sar, "ml"), (sl.sem, "ml"), (sl.sem, "gmm")])
 def test_robust_errors_match_the_spread_of_the_estimates(model, method):
     w = sl.weights.lattice(12, 12).standardize()

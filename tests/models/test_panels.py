@@ -86,6 +86,7 @@ def test_with_binary_w_a_panel_is_one_big_cross_section(model, effects):
     )
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize(("model", "name"), [("sar", "rho"), ("sem", "lambda")])
 def test_two_way_effects_leave_the_spatial_parameter_unbiased(model, name):
     truth = {"rho" if model == "sar" else "lam": 0.4}
@@ -133,6 +134,7 @@ def test_unit_effects_are_means_when_fixed_and_best_predictions_when_random():
     )
 
 
+@pytest.mark.simulation
 @pytest.mark.parametrize("effects", ["unit", "twoway", "random"])
 def test_moran_and_lm_tests_have_the_right_size_and_some_power(effects):
     def pvalues(seed, **truth):
@@ -144,6 +146,7 @@ def test_moran_and_lm_tests_have_the_right_size_and_some_power(effects):
     assert max(pvalues(0, lam=0.7)[:2]) < 0.001
 
 
+@pytest.mark.simulation
 @pytest.mark.filterwarnings("ignore:The Hausman")
 def test_hausman_tells_linked_effects_from_random_ones():
     def rejects(data):

@@ -51,6 +51,7 @@ def test_the_total_is_what_predict_gives_when_x_rises_everywhere(any_w, any_samp
     assert change.mean() == pytest.approx(fit.impacts().loc["x1", "total"])
 
 
+@pytest.mark.simulation
 def test_draws_agree_with_the_delta_method_when_rho_is_precise(any_w):
     data = sl.simulate(any_w, rho=0.3 * any_w.bounds[1], sigma=0.1, seed=0)
     fit = sl.sdm(F, data, any_w)
@@ -86,6 +87,7 @@ def test_impacts_by_order_and_region_are_parts_of_the_dense_matrix(model, any_w,
         fit.impacts_by_region("W_x1")
 
 
+@pytest.mark.simulation
 def test_both_kinds_of_interval_cover_the_true_impacts():
     w = sl.weights.lattice(12, 12).standardize()
     W = w.sparse.toarray()

@@ -37,11 +37,13 @@ def fresh(kind, n):
     return weights.__wrapped__(kind, n, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", SAMPLE, ids=str)
 def test_a_sample_of_the_grid(case):
     assert not excesses(case, 200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [
@@ -57,6 +59,7 @@ def test_hard_cases_at_a_size_that_takes_the_sparse_route_unasked(case):
     assert not excesses(case, 1020)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dense", [False, True])
 def test_a_narrow_peak_beside_a_bound_is_not_missed(dense):
     # Its mirror image, with rho and lambda swapped, is broader and lower by 0.75.
@@ -74,6 +77,7 @@ def test_methods_states_the_tolerances_of_the_grid():
     )
 
 
+@pytest.mark.slow
 def test_gns_finds_the_true_maximum_with_nearest_neighbours():
     counties = sl.datasets.load("elect80")
     fit = sl.gns(ELECT, counties, sl.weights.knn(counties, 4).standardize())
