@@ -27,10 +27,6 @@ class ChapterRuns:
         """Give xdist's workers the same folder."""
         node.workerinput["chapter_runs"] = str(self.folder)
 
-    @pytest.fixture(scope="session")
-    def chapter_runs(self):
-        return self.folder
-
     def pytest_collection_finish(self, session):
         tests = (item for item in session.items if isinstance(item, pytest.Function))
         self.wanted = any("chapter_runs" in test.fixturenames for test in tests)

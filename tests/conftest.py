@@ -24,6 +24,12 @@ def pytest_collection_modifyitems(items):
                 item.add_marker(COSTLY_FIXTURES[fixture])
 
 
+@pytest.fixture(scope="session")
+def chapter_runs(pytestconfig):
+    """The folder of the chapters that nbval has passed so far, with their fresh outputs."""
+    return pytestconfig.pluginmanager.get_plugin("chapter_runs").folder
+
+
 @pytest.fixture
 def columbus():
     return sl.datasets.load("columbus")
