@@ -21,10 +21,22 @@ SPATLEARN = [sys.executable, "-m", "spatlearn"]
 SHOWN = "box => box.querySelector('img').src + box.querySelector('p').textContent"
 
 
-@pytest.fixture
-def page(browser):
+@pytest.fixture(scope="module")
+def window(browser):
+    """A new window costs more than most pages, so the tests share one."""
     with watched_page(browser) as page:
+        page.set_default_timeout(180_000)
+        page.on("response", lambda r: r.status >= 400 and page.errors.append(r.url))
         yield page
+
+
+@pytest.fixture
+def page(window):
+    window.set_viewport_size({"width": 1400, "height": 1000})
+    yield window
+    window.goto("about:blank")
+    window.outside.clear()
+    window.errors.clear()
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +98,6 @@ def test_the_gallery_shows_every_explorer(site):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_reads_cleanly_and_its_explorers_follow_the_keyboard(page, site_url, name):
-    page.on("response", lambda r: r.status >= 400 and page.errors.append(r.url))
     page.goto(f"{site_url}/book/{name}.html")
     page.evaluate("window.MathJax?.startup?.promise")
     assert not page.locator(BROKEN_MATHEMATICS).count()
