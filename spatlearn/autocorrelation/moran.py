@@ -1,6 +1,5 @@
 """Moran's I, for a variable and for residuals (chapter 04; Cliff and Ord 1981)."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from spatlearn.autocorrelation.inference import (
     Options,
     Statistic,
     centred,
+    is_fit,
     kurtosis,
     subject,
     weight_sums,
@@ -69,15 +69,55 @@ def moran(
 ) -> TestResult:
     """Test a variable, or the residuals of a fit, for spatial autocorrelation.
 
-    For a variable, `inference` is "randomization" (the default), "normal" or "permutation"
-    (999 `permutations` from `seed` 0, unless given). `alternative` is "two-sided", "greater"
-    (positive autocorrelation) or "less". Islands stay in the sample and count towards n.
+    Moran's I is high when neighbours are alike, and low when they differ. For a variable
+    with no pattern its mean is -1 / (n - 1). Islands stay in the sample and count towards
+    n.
 
-    Residuals are tested with the moments that belong to them: Cliff and Ord's after least
-    squares, Kelejian and Prucha's after instruments, the LM test's after maximum likelihood,
-    and Leung's after GWR. Of a model with a spatial error, it takes the filtered `innovations`.
+    To test residuals, pass the fit and not `fit.resid`. They are then tested with the
+    moments that belong to them: Cliff and Ord's after least squares, Kelejian and Prucha's
+    after instruments, the LM test's after maximum likelihood, and Leung's after GWR. Of a
+    model with a spatial error, the test takes the filtered `innovations`.
+
+    Parameters
+    ----------
+    y : Series, array or fit
+        One value for each region, or a fitted model. A Series is matched to W by id, and an
+        array is taken in the order of `w.ids`.
+    w : Weights
+        Who neighbours whom. It is used as given, and is usually row-standardised.
+    inference : {"randomization", "normal", "permutation"}, optional
+        Where the p-value of a variable comes from. Leave it out for a fit.
+
+        - "randomization", the default, takes the mean and variance of I over all shuffles
+          of the values, and refers z to the normal distribution.
+        - "normal" takes them from the assumption that the values are normal.
+        - "permutation" ranks the map among shuffles that are really made. Choose it for a
+          small map or very skewed values.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        "greater" looks only for positive autocorrelation, and "less" only for negative.
+    permutations : int, optional
+        The number of shuffles under `inference="permutation"`: 999 unless given. More
+        shuffles allow smaller p-values.
+    seed : int or random generator, optional
+        Fixes those shuffles. It is 0 unless given, so the p-value repeats.
+
+    Returns
+    -------
+    TestResult
+        Moran's I as `statistic`, with its `expected` value, `variance`, `z` and `pvalue`. A
+        permutation test keeps the I of each shuffle as `simulated`.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> w = sl.weights.contiguity(columbus).standardize()
+    >>> round(sl.moran(columbus["crime"], w).statistic, 3)
+    0.5
+    >>> fit = sl.ols("crime ~ inc + hoval", columbus)
+    >>> round(sl.moran(fit, w).pvalue, 4)
+    0.0045
     """
-    of_fit = hasattr(y, "design")
+    of_fit = is_fit(y)
     if inference is None:
         inference = "normal" if of_fit else "randomization"
     options = Options(inference, alternative, permutations, seed)
@@ -85,27 +125,18 @@ def moran(
     if not of_fit:
         z = centred(y, w)
         moments = variable_moments(z, w.sparse, normal=inference == "normal")
-        steps = [_formula(z, w, "the values less their mean")]
+        steps = [formula_step(z, w, "the values less their mean")]
         return MORAN.test(z, w, moments, options, of=subject(y), steps=steps)
     if inference != "normal":
         raise InputError(
             "Residuals are correlated by construction, so shuffling them is not a valid test. "
             "Leave out inference=."
         )
-    if hasattr(y, "_moran_test"):
-        return y._moran_test(w, options)
-    if not hasattr(y, "_residual_pattern"):
-        raise InputError(
-            "Moran's I has no known distribution after this model. For a binary outcome, fit "
-            "sl.probit(formula, data, w) and test rho. sl.moran(fit.resid, w) describes the "
-            "residuals, but its p-value is only a guide."
-        )
-    e, w, moments, of, method, why = y._residual_pattern(w)
-    options = replace(options, inference=method)
-    return MORAN.test(e, w, moments, options, of=of, steps=[_formula(e, w, of), why])
+    return y.moran_test(w, options)
 
 
-def _formula(z: Array, w: Weights, what: str) -> Step:
+def formula_step(z: Array, w: Weights, what: str) -> Step:
+    """Show the statistic with its own numbers."""
     S0, cross, squares = (tex_number(float(x)) for x in [w.sparse.sum(), z @ (w.sparse @ z), z @ z])
     return (
         "The statistic",

@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 
 from spatlearn.core.arrays import Array, residuals
 from spatlearn.core.display import number
+from spatlearn.estimators.panel.transforms import demeaned
 from spatlearn.explore import parts
 from spatlearn.explore.controls import Menu, Slider
 from spatlearn.explore.frame import Draw, Explorer
 from spatlearn.models import panel as models
-from spatlearn.models.design import check_regressor
 from spatlearn.plot.style import BLUE, GREY, INK, literal
-from spatlearn.results.fixed_effects import BY_TIME, BY_UNIT
 from spatlearn.results.panel import PanelFit
+from spatlearn.results.specification import check_regressor
 from spatlearn.weights.matrix import Weights
 
 KINDS = {"pooled": "none (pooled)", "time": "time", "unit": "unit", "twoway": "unit and time"}
@@ -29,10 +29,7 @@ class Left(NamedTuple):
 
 def _left(fit: PanelFit, regressor: str) -> Left:
     design, shape = fit.design, fit.layout.shape
-    cube = np.column_stack([design.y, design.X]).reshape(*shape, -1)
-    for axis, kinds in enumerate([BY_UNIT, BY_TIME]):
-        cube = cube - cube.mean(axis=axis, keepdims=True) * (fit.effects in kinds)
-    y, X = cube[..., 0].ravel(), cube[..., 1:].reshape(len(design.y), -1)
+    y, X = (demeaned(v, design.periods, fit.effects) for v in (design.y, design.X))
     j = design.x_names.index(regressor)
     x = residuals(np.delete(X, j, axis=1), X[:, j]) if X.shape[1] > 1 else X[:, j]
     return Left(x.reshape(shape), residuals(X, y).reshape(shape))
@@ -43,8 +40,37 @@ def panel(
 ) -> Explorer:
     """Map one period's residuals under each kind of fixed effects, beside one regressor's slope.
 
-    `data` is a balanced long table with shapes, as for `sl.panel`. The fits are by least squares,
-    and `w` serves only for Moran's I of the map.
+    The fits are by least squares.
+
+    Parameters
+    ----------
+    formula : str
+        The regression, as for `sl.panel`.
+    data : GeoDataFrame
+        A balanced long table with shapes: a row for each unit in each period.
+    w : Weights
+        The neighbours of the units. They serve only for Moran's I of the map.
+    regressor : str
+        The regressor whose slope is shown.
+    unit : str, default "id"
+        The column that names the units.
+    time : str, default "year"
+        The column that names the periods.
+
+    Returns
+    -------
+    Explorer
+        The map, beside a scatterplot of the response against the regressor, both cleared of
+        the effects and the other regressors.
+
+    Examples
+    --------
+    >>> states = sl.datasets.load("munnell")
+    >>> w = sl.datasets.weights("munnell").standardize()
+    >>> formula = "log(gsp) ~ log(pcap) + log(emp)"
+    >>> explorer = sl.explore.panel(formula, states, w, "log(pcap)")
+    >>> list(explorer.controls)
+    ['effects', 'period']
     """
     fits = {
         kind: models.panel(formula, data, unit=unit, time=time, effects=kind, cov="cluster")

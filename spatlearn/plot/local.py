@@ -10,7 +10,9 @@ from matplotlib.ticker import LogLocator
 
 from spatlearn.core.errors import InputError
 from spatlearn.core.labels import column
-from spatlearn.plot.maps import HALO, choropleth, overlay, per_region
+from spatlearn.plot.maps import HALO, has_areas, overlay, per_region
+from spatlearn.plot.margins import Margins
+from spatlearn.plot.shading import choropleth
 from spatlearn.plot.style import BLUE, GREY, ORANGE, axes, literal
 from spatlearn.results.gwr import GWRFit
 
@@ -23,6 +25,19 @@ def _check(fit: object) -> GWRFit:
     return fit
 
 
+def _stipple(ax: Axes, data: Any, hidden: Any, key: Patch) -> None:
+    """Grey out regions, and dot them so that they are like no class when printed in grey."""
+    regions: Any = ax.collections[-1]
+    look: dict[str, Any] = {"facecolor": MASK, "linewidth": regions.get_linewidth()}
+    if has_areas(data):
+        look["hatch"] = "..."
+        key.set_hatch("...")
+    else:
+        look["sizes"] = regions.get_sizes()
+    if hidden.any():
+        overlay(ax, data[hidden]).set(**look)
+
+
 def local_coefficient(
     data: Any,
     fit: GWRFit,
@@ -33,9 +48,37 @@ def local_coefficient(
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Map one local coefficient, grey where it is not significant. `alpha=None` hides nothing.
+    """Map one coefficient of a GWR, in grey where it is not significant.
 
-    `adjust` allows for the number of tests. Other `options` go to `choropleth`.
+    Parameters
+    ----------
+    data : GeoDataFrame
+        The map that the model was fitted to.
+    fit : GWRFit
+        The result of `sl.gwr`.
+    name : str
+        The coefficient: a column of `fit.params`.
+    alpha : float or None, default 0.05
+        The significance level. None hides nothing.
+    adjust : bool, default True
+        Whether to lower that level for the number of tests, as `fit.adjusted_alpha` does.
+        Without it, more places look significant by chance.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+    **options : keywords
+        Further options of `choropleth`, such as `title` or `limits`. The scale is centred
+        on zero unless you give `center`.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> columbus = sl.datasets.load("columbus")
+    >>> fit = sl.gwr("crime ~ inc + hoval", columbus, k=20)
+    >>> ax = sl.plot.local_coefficient(columbus, fit, "inc")
     """
     values = column(_check(fit).params, name)
     values = values.reindex(data.index) if fit.design.dropped else values
@@ -44,9 +87,14 @@ def local_coefficient(
     if alpha is not None:
         clear = fit.significant(alpha, adjust=adjust)[name].reindex(values.index, fill_value=True)
         hidden = ~per_region(data, clear).to_numpy(dtype=bool)
-        overlay(ax, data).set_facecolor([to_rgba(MASK, float(one)) for one in hidden])
         words = f"not significant ({hidden.sum():,} of {fit.nobs:,})"
         key = Patch(facecolor=MASK, edgecolor=GREY, linewidth=0.5, label=words)
+        if isinstance(margins := ax.get_axes_locator(), Margins):
+            _stipple(ax, data, hidden, key)
+            if options.get("legend", True):
+                margins.add_keys([key])
+            return ax
+        overlay(ax, data).set_facecolor([to_rgba(MASK, float(one)) for one in hidden])
         missing = ax.get_legend()
         keys = [key, *(missing.get_patches() if missing else [])]
         ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0.02), handlelength=1.2)
@@ -54,7 +102,29 @@ def local_coefficient(
 
 
 def bandwidth_search(fit: GWRFit, *, ax: Axes | None = None) -> Axes:
-    """Draw the score of each bandwidth that `sl.gwr` tried, and mark the best."""
+    """Draw the score of each bandwidth that `sl.gwr` tried, and mark the best.
+
+    Where the curve is flat, the data say little about the bandwidth.
+
+    Parameters
+    ----------
+    fit : GWRFit
+        The result of `sl.gwr`, which must have searched for its bandwidth and not been
+        given it.
+    ax : Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> georgia = sl.datasets.load("georgia")
+    >>> fit = sl.gwr("pct_bach ~ pct_pov + pct_fb", georgia, bandwidth="cv")
+    >>> ax = sl.plot.bandwidth_search(fit)
+    """
     if _check(fit).search is None:
         raise InputError("This fit was given its bandwidth. Fit with bandwidth='cv' or k='aicc'.")
     scores, ax = fit.search[np.isfinite(fit.search)], axes(ax)
@@ -71,7 +141,7 @@ def bandwidth_search(fit: GWRFit, *, ax: Axes | None = None) -> Axes:
         ax.set_ylim(least - 0.15 * height, least + 1.05 * height)
     low, high = scores.index[max(shown[0] - 1, 0)], scores.index[-1]
     pad = max((high / low) ** 0.09, 1.05)
-    unit = fit._local.places.unit
+    unit = fit.places.unit
     label = "k, in neighbours" if fit.k else "bandwidth" + f" ({unit})" * bool(unit)
     ax.set(xscale="log", xlabel=label, ylabel={"cv": "CV score", "aicc": "AICc"}[scores.name])
     ax.set_xlim(low / pad, high * pad)
