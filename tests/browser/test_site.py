@@ -9,27 +9,47 @@ import threading
 from urllib.parse import unquote, urlsplit
 
 import gallery
+import jupyter_cache
 import pytest
 from bs4 import BeautifulSoup
 from pages import BOOK, cells
 from reading import BROKEN_MATHEMATICS, corners, idle_controls, raw_markup, watched_page
+from spatlearn_site import cache_folder
 
 PAGES = sorted(path.stem for path in BOOK.iterdir() if path.suffix in (".ipynb", ".md"))
 SPATLEARN = [sys.executable, "-m", "spatlearn"]
 SHOWN = "box => box.querySelector('img').src + box.querySelector('p').textContent"
 
 
-@pytest.fixture
-def page(browser):
+@pytest.fixture(scope="module")
+def window(browser):
+    """A new window costs more than most pages, so the tests share one."""
     with watched_page(browser) as page:
+        page.set_default_timeout(180_000)
+        page.on("response", lambda r: r.status >= 400 and page.errors.append(r.url))
         yield page
 
 
+@pytest.fixture
+def page(window):
+    window.set_viewport_size({"width": 1400, "height": 1000})
+    yield window
+    window.goto("about:blank")
+    window.outside.clear()
+    window.errors.clear()
+
+
 @pytest.fixture(scope="module")
-def site(tmp_path_factory):
+def site(tmp_path_factory, chapter_runs):
     out = tmp_path_factory.mktemp("site")
+    cache = jupyter_cache.get_cache(cache_folder(out / "_build"))
+    for path in chapter_runs.glob("*.ipynb"):
+        if path.stem != "index":  # left to the build, to show that it can run a chapter itself
+            cache.cache_notebook_file(str(path))
     run = subprocess.run([*SPATLEARN, "book", "--out", out], capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
+    # A second record of a chapter, or none, would mean that the build had run it again.
+    assert len(cache.list_cache_records()) == len(list(BOOK.glob("*.ipynb")))
     return out / "_build" / "html"
 
 
@@ -78,7 +98,6 @@ def test_the_gallery_shows_every_explorer(site):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_reads_cleanly_and_its_explorers_follow_the_keyboard(page, site_url, name):
-    page.on("response", lambda r: r.status >= 400 and page.errors.append(r.url))
     page.goto(f"{site_url}/book/{name}.html")
     page.evaluate("window.MathJax?.startup?.promise")
     assert not page.locator(BROKEN_MATHEMATICS).count()
