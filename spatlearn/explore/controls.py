@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -108,3 +108,15 @@ class Menu(Control):
     >>> sl.explore.Menu("rule", "Rule", rules, value="knn").value
     'knn'
     """
+
+
+class Picture(Protocol):
+    """What the live and the static form need of an explorer."""
+
+    title: str
+    alt: str
+    controls: dict[str, Control]
+    pixels: tuple[int, int]
+
+    def encoded(self, values: dict[str, Any], **options: Any) -> tuple[bytes, str]:
+        """Draw one setting, as the bytes of an image file and a caption."""

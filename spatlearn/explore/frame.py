@@ -78,6 +78,7 @@ class Explorer:
             self._moving = sorted(moving, key=lambda artist: artist.get_zorder())
             self._canvas.draw()  # leaves out what is animated
         self._figure.set_layout_engine("none")
+        self.pixels = self._canvas.get_width_height()
         self._background = self._canvas.copy_from_bbox(self._figure.bbox)
 
     def _complete(self, values: dict[str, Any]) -> dict[str, Any]:
@@ -118,7 +119,8 @@ class Explorer:
                 self._figure.draw_artist(artist)
         return Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB"), caption
 
-    def _encoded(self, values: dict[str, Any], **options: Any) -> tuple[bytes, str]:
+    def encoded(self, values: dict[str, Any], **options: Any) -> tuple[bytes, str]:
+        """Give the picture as the bytes of an image file, and its caption."""
         image, caption = self.render(**values)
         out = io.BytesIO()
         image.save(out, **options)

@@ -1,17 +1,12 @@
 """An explorer as ipywidgets."""
 
-from __future__ import annotations
-
 import html
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import ipywidgets
 
-from spatlearn.explore.controls import Control, Slider
-
-if TYPE_CHECKING:
-    from spatlearn.explore.frame import Explorer
+from spatlearn.explore.controls import Control, Picture, Slider
 
 
 def _input(control: Control) -> Any:
@@ -25,7 +20,7 @@ def _input(control: Control) -> Any:
     )
 
 
-def widget(explorer: Explorer) -> Any:
+def widget(explorer: Picture) -> Any:
     """Stack the title, the controls, the picture and the caption, and keep them in step."""
     inputs = {name: _input(control) for name, control in explorer.controls.items()}
     # An Image has no alt text, and a tooltip makes it fail to draw, so the title describes it.
@@ -37,7 +32,7 @@ def widget(explorer: Explorer) -> Any:
         for name, control in explorer.controls.items():
             inputs[name].layout.display = None if control.applies(values) else "none"
         try:
-            picture.value, text = explorer._encoded(values, format="png", compress_level=1)
+            picture.value, text = explorer.encoded(values, format="png", compress_level=1)
             picture.layout.visibility = None
         except Exception as error:  # Jupyter would bury it in a log that nobody opens
             picture.layout.visibility = "hidden"

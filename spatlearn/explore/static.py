@@ -1,19 +1,13 @@
 """An explorer as plain HTML: real sliders and menus that choose among pictures drawn in advance."""
 
-from __future__ import annotations
-
 import base64
 import html
 import itertools
 import json
 from importlib.resources import files
-from typing import TYPE_CHECKING
 
 from spatlearn.core.errors import InputError
-from spatlearn.explore.controls import Control, Slider
-
-if TYPE_CHECKING:
-    from spatlearn.explore.frame import Explorer
+from spatlearn.explore.controls import Control, Picture, Slider
 
 MOST_FRAMES = 160  # at 15 to 20 kB each
 
@@ -46,7 +40,7 @@ def _input(control: Control) -> str:
     return f"<label><span>{label}</span>{field}</label>"
 
 
-def page(explorer: Explorer) -> str:
+def page(explorer: Picture) -> str:
     """Draw every setting and wrap the pictures, the controls and the script in one element."""
     controls = list(explorer.controls.values())
     wanted = settings(controls)
@@ -57,7 +51,7 @@ def page(explorer: Explorer) -> str:
         )
     frames = {}
     for key, values in wanted.items():
-        image, caption = explorer._encoded(values, format="webp", quality=62, method=2)
+        image, caption = explorer.encoded(values, format="webp", quality=62, method=2)
         frames[key] = ["data:image/webp;base64," + base64.b64encode(image).decode(), caption]
     described = []
     for control in controls:
@@ -72,7 +66,7 @@ def page(explorer: Explorer) -> str:
         (files("spatlearn.explore") / name).read_text(encoding="utf-8")
         for name in ("static.css", "static.js")
     )
-    width, height = explorer._canvas.get_width_height()
+    width, height = explorer.pixels
     return (
         f'<div class="spatlearn-explorer tex2jax_ignore mathjax_ignore"><style>{style}</style>'
         f"<strong>{html.escape(explorer.title)}</strong>"
