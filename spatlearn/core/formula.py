@@ -20,12 +20,13 @@ FITTED_ON = "the fitted table"  # kept with the terms, if one of them may look a
 def parse(formula: str, data: pd.DataFrame) -> Any:
     """Read a formula of the form "y ~ x1 + x2", about this table."""
     parsed = read(formula, data)
-    if doubts := numbers_as_categories(parsed.rhs, data):
+    # A column with a new value in every row cannot be fitted at all, and its refusal says why.
+    if doubts := numbers_as_categories(parsed.rhs, data, most=len(data) - 1):
         warn(" ".join(doubts))
     return parsed
 
 
-def numbers_as_categories(right: Any, data: pd.DataFrame) -> list[str]:
+def numbers_as_categories(right: Any, data: pd.DataFrame, most: float = np.inf) -> list[str]:
     """Describe each text column that looks like numbers, and that the terms use without C()."""
     table, doubts = _named_by_text(data), []
     plain = (f.expr for term in right for f in term.factors if f.eval_method.value == "lookup")
@@ -36,7 +37,7 @@ def numbers_as_categories(right: Any, data: pd.DataFrame) -> list[str]:
         if table[name].dtype.name == "category" and not any(isinstance(v, str) for v in levels):
             continue  # numbers that were made categories on purpose
         like = [level for level in levels if LIKE_A_NUMBER.fullmatch(str(level))]
-        if len(like) > max(len(levels) / 2, 1):
+        if len(like) > max(len(levels) / 2, 1) and len(levels) <= most:
             fix = f"read the file with numeric=[{name!r}]"
             if pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna().all():
                 fix = f"use data[{name!r}] = data[{name!r}].astype(float)"

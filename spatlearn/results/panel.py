@@ -237,7 +237,7 @@ class PanelFit(Fitted):
     def as_estimated(self) -> Design:
         """Give the arrays that the estimator saw."""
         if self.effects == "random":
-            self.refuse("likelihood profile", "Fit with effects='unit'.")
+            self.refuse("likelihood profile", "That needs fixed effects, or none.")
         centre = self.method == "ml" and can_centre(self.design.weights)
         return without_effects(self.design, centre=centre)
 

@@ -110,7 +110,7 @@ def advice(message, call, operation):
 def run(call, operation):
     table = WORLD["long" if "long" in call else "d"]
     effects = getattr(fitted(call), "effects", None)
-    simple = f"sl.panel(f, long, effects={effects!r})" if effects else "sl.ols(f, d)"
+    simple = f"sl.panel('y ~ x', long, effects={effects!r})" if effects else "sl.ols(f, d)"
     names = {"fit": fitted(call), "simple": fitted(simple), "table": table, "pickle": pickle}
     try:
         return eval(operation.replace("intervals()", "intervals(draws=20)"), WORLD | names)
