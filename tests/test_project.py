@@ -36,7 +36,7 @@ def test_the_wheel_has_the_book_the_data_and_no_litter(tmp_path):
     for wanted in "book/index.ipynb", "_toc.yml", "datasets/licenses/GPL-2.0.txt":
         assert f"spatlearn/_bundled/{wanted}" in names
     assert "spatlearn/course/first_edition.json" in names
-    assert sum(name.endswith("SOURCE.md") for name in names) == 24
+    assert sum(name.endswith("SOURCE.md") for name in names) == 25
     assert not [
         n for n in names if any(word in n for word in ("stray", "solutions", "__pycache__"))
     ]

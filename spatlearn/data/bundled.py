@@ -25,6 +25,7 @@ class Entry(NamedTuple):
 ENTRIES = {
     "baltimore": Entry(None),
     "boston": Entry(4267, "queen"),
+    "cigar": Entry(4269, "states"),
     "columbus": Entry(None, "queen"),
     "elect80": Entry(4267, "queen", ("lon", "lat")),
     "eu27": Entry(4326, "book"),

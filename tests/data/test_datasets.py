@@ -9,7 +9,7 @@ NAMES = sorted(path.parent.name for path in resource("datasets").glob("*/SOURCE.
 
 
 def test_the_catalog_lists_every_folder():
-    assert list(sl.datasets.catalog().index) == NAMES and len(NAMES) == 24
+    assert list(sl.datasets.catalog().index) == NAMES and len(NAMES) == 25
 
 
 @pytest.mark.parametrize("name", NAMES)
