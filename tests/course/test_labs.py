@@ -55,6 +55,7 @@ def test_every_variant_is_well_posed_and_each_mistake_gets_its_own_message(numbe
                     assert not close(wrong, question.expected, 2 * question.tolerance), where
 
 
+@pytest.mark.slow
 @every_lab
 def test_variants_never_change(number):
     recorded = json.loads((labs.VARIANTS / f"{number}.json").read_text())

@@ -8,6 +8,7 @@ import pytest
 import spatlearn as sl
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strength", [0, 1, 4])
 def test_the_highest_point_is_the_estimate_from_the_rebuilt_data(strength):
     eu, w = sl.datasets.load("eu27"), sl.datasets.weights("eu27").standardize()

@@ -37,6 +37,7 @@ def fit(data, model="ols", w=W, **options):
     return sl.panel(F, data, None if model == "ols" else w, model=model, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", EVERY, ids=lambda options: "-".join(options.values()))
 @pytest.mark.filterwarnings("ignore:rho = .* outside")  # 2SLS is weak in a small Durbin model
 @pytest.mark.filterwarnings("ignore:The instruments for .* weak")

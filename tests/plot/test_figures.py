@@ -97,6 +97,7 @@ def explorers(data, formula, regressor):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["spillover", "binary", "likelihood", "weights", "kernel", "slx", "lag_model"]
 )

@@ -71,6 +71,7 @@ def text_of(call, **options):
     return fitted(call).methods(**options).to_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", RELEASED + EXTRA)
 def test_a_paragraph_fits_its_call(call):
     fit = fitted(call)

@@ -222,6 +222,7 @@ def test_sensitivity_takes_a_panel_and_held_values():
     )
 
 
+@pytest.mark.slow
 def test_the_curve_draws_the_impact_against_what_it_depends_on(wages):
     x, y = sl.plot.impact_curve(wages, "age").lines[0].get_data()
     assert np.allclose(y, wages.impacts(at={"age": x})["total"])
