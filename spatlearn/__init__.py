@@ -26,6 +26,7 @@ from spatlearn.data.simulation import simulate
 from spatlearn.data.tables import read_table
 from spatlearn.diagnostics.checkup import check
 from spatlearn.diagnostics.common_factor import common_factor_test
+from spatlearn.diagnostics.cross_dependence import cd_test
 from spatlearn.diagnostics.hausman import hausman
 from spatlearn.diagnostics.isotropy import isotropy_test
 from spatlearn.diagnostics.lagrange_multiplier import lm_tests
@@ -34,6 +35,7 @@ from spatlearn.diagnostics.restrictions import lr_test, omitted_lags_test, wald_
 from spatlearn.diagnostics.sargan import sargan_test
 from spatlearn.diagnostics.selection import select
 from spatlearn.diagnostics.sensitivity import sensitivity
+from spatlearn.diagnostics.stability import stability_test
 from spatlearn.models.binary import logit, probit
 from spatlearn.models.filtering import eigenvector_filter, getis_filter, moran_eigenvectors
 from spatlearn.models.gwr import gwr
@@ -60,6 +62,7 @@ __all__ = [
     "TestResult",
     "Weights",
     "breusch_pagan",
+    "cd_test",
     "check",
     "coding",
     "common_factor_test",
@@ -109,6 +112,7 @@ __all__ = [
     "sensitivity",
     "simulate",
     "slx",
+    "stability_test",
     "tabulate",
     "to_panel",
     "unilateral",

@@ -56,7 +56,7 @@ SYNONYMS = {
 }
 SPATIAL = "For spatial lags of the regressors use sl.slx or sl.sdm, with lagged= to choose them."
 REFUSED = {
-    "lag": f"lag() in a formula would shift rows, not look at neighbours. {SPATIAL}",
+    "lag": f"lag() is last period's value, in sl.panel. It does not look at neighbours. {SPATIAL}",
     "lag.listw": f"A formula cannot see W. {SPATIAL}",
     "slag": f"A formula cannot see W. {SPATIAL}",
     "diff": "diff() would depend on the order of the rows. Make the column first, as in "

@@ -26,6 +26,8 @@ SYMBOLS = {
     r"\pi": "π",
     r"\rho": "ρ",
     r"\sigma": "σ",
+    r"\tau": "τ",
+    r"\eta": "η",
     r"\theta": "θ",
     r"\varepsilon": "ε",
     r"\ln": "ln",
@@ -51,6 +53,7 @@ def tex_number(value: float) -> str:
 
 def _plain(tex: str) -> str:
     tex = re.sub(r"\\(?:text|mathrm)\{([^}]*)\}|\\hat ?", lambda found: found[1] or "", tex)
+    tex = tex.replace("_{t-1}", "_(t-1)")
     for macro, symbol in SYMBOLS.items():
         tex = tex.replace(macro, symbol)
     return tex.replace("{", "").replace("}", "")

@@ -47,7 +47,7 @@ def arrange(data: pd.DataFrame, unit: str, time: str) -> Layout:
     if unit == time:
         raise InputError(f"unit= and time= both name {unit!r}. They must be different columns.")
     _refuse_wide(data, unit, time)
-    rows = pd.MultiIndex.from_arrays([_key(data, "unit", unit), _key(data, "time", time)])
+    rows = pd.MultiIndex.from_arrays([key(data, "unit", unit), key(data, "time", time)])
     units, periods = (labels.as_index(rows.get_level_values(i).unique().tolist()) for i in (0, 1))
     units, periods = (ids[labels.id_order(ids)] for ids in (units, periods))
     if rows.has_duplicates:
@@ -83,7 +83,8 @@ def _refuse_wide(data: pd.DataFrame, unit: str, time: str) -> None:
         )
 
 
-def _key(data: pd.DataFrame, argument: str, name: str) -> pd.Index:
+def key(data: pd.DataFrame, argument: str, name: str) -> pd.Index:
+    """Give each row's unit or period, from a column or a level of the index."""
     if name not in data.columns and name in data.index.names:
         values = data.index.get_level_values(name)
     else:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from spatlearn.core.errors import InputError, check_choice, listing, warn
 from spatlearn.data.panel_layout import arrange
+from spatlearn.data.time_lags import PAST, TimeLags
 from spatlearn.estimators.covariance import Correlated
 from spatlearn.estimators.estimate import NORMAL, Estimate, Likelihood
 from spatlearn.estimators.least_squares import normal_loglik
@@ -16,6 +17,8 @@ from spatlearn.estimators.panel.transforms import absorbed, quasi_demeaned
 from spatlearn.models import design as designs
 from spatlearn.models import engine
 from spatlearn.models.design import Names
+from spatlearn.models.dynamic_panel import check_dynamic, corrected, own_past
+from spatlearn.models.factor_panel import common_correlated_effects
 from spatlearn.models.instruments import instruments
 from spatlearn.models.standard_errors import Cov
 from spatlearn.results.panel import EFFECTS, PanelFit
@@ -39,13 +42,15 @@ def panel(
     method: str = "ml",
     lagged: Names = None,
     cov: Cov = "classic",
+    dynamic: str | None = None,
 ) -> PanelFit:
     """Fit a model to the same regions observed in several periods (chapter 16).
 
     Parameters
     ----------
     formula : str
-        The response and the regressors, as in "log(gsp) ~ log(emp) + unemp".
+        The response and the regressors, as in "log(gsp) ~ log(emp) + unemp". `lag(x)`, `lag(x, 2)`
+        and `diff(x)` reach back within a unit, and the periods that have no such past are left out.
     data : DataFrame
         A balanced long table: one row for each unit in each period, with no missing value.
     w : Weights, optional
@@ -58,7 +63,7 @@ def panel(
     model : {"ols", "slx", "sar", "sem", "sdm", "sdem", "kkp"}, default "ols"
         The spatial terms, as in the function of that name. "kkp" is Kapoor, Kelejian and Prucha's
         error model, in which the random effects are spatially correlated too.
-    effects : {"unit", "time", "twoway", "random", "pooled"}, optional
+    effects : {"unit", "time", "twoway", "random", "pooled", "factors"}, optional
         By default "unit", or "random" for "kkp". Fixed effects always get Lee and Yu's correction.
 
         - "unit" gives each unit a fixed effect, which absorbs all that is constant over time.
@@ -68,6 +73,8 @@ def panel(
           never changes, but is biased if the effects are correlated with the regressors: see
           `sl.hausman`.
         - "pooled" has one intercept and no effects.
+        - "factors" gives each unit its own response to common shocks: Pesaran's pooled common
+          correlated effects, for "ols" and "slx".
     method : {"ml", "gmm"}, default "ml"
         Maximum likelihood, or instruments and moments, which need no normal errors. With no spatial
         parameter and no random effects, both are least squares. With random effects, the only error
@@ -79,6 +86,10 @@ def panel(
         `sl.cov.cluster` does so for groups of your choice, and `sl.cov.conley` and
         `sl.cov.driscoll_kraay` allow correlation across the map. With Wy in the model, correlation
         between units needs `method="gmm"`. With random effects, anything but "classic" does.
+    dynamic : {"time", "spacetime"}, optional
+        "time" adds last period's y, with the coefficient `tau`. "spacetime" adds its spatial lag
+        too, with `eta`. The first period supplies the first lag, and Nickell's bias is corrected
+        (chapter 23). It is for a balanced panel with no spatial error, by maximum likelihood.
 
     Returns
     -------
@@ -104,6 +115,11 @@ def panel(
     terms = MODELS[model]
     method = method if terms.spatial_names or effects == "random" else "ols"
     _check_options(model, effects, method, w is not None, lagged is not None)
+    if dynamic is not None:
+        check_dynamic(dynamic, model, effects, method, None)
+    lags, given = TimeLags(unit, time, dynamic, w), formula
+    formula = lags.formula(formula)
+    data = lags.add_to(data)
     layout = arrange(data, unit, time)
     T, n = layout.shape
     if min(T, n) < 2:
@@ -111,6 +127,8 @@ def panel(
     w = None if w is None else layout.weights(w)
     design = designs.build(formula, layout.stacked(data), None, None, cov, layout=layout)
     design = replace(design, w=w, effects=effects)
+    if lags.shifts:
+        design = replace(design, formula=given, time_lags=lags)
     return fit(
         model,
         design if effects in ("pooled", "random") else _without_constant(design),
@@ -121,14 +139,21 @@ def panel(
 
 def fit(model: str, design: Design, method: str, *, lagged: Names = None) -> PanelFit:
     """Fit one of the linear family to a panel."""
-    terms = MODELS[model]
+    terms, kind = MODELS[model], design.time_lags.dynamic if design.time_lags else None
+    design = replace(design, past=tuple(map(design.x_names.index, PAST[kind] if kind else ())))
     if terms.durbin:
         design = replace(design, lagged=designs.choose_lags(design, lagged))
+    if design.effects == "factors":
+        result: PanelFit = common_correlated_effects(model, design)
+        result.cautions = cautions(result.estimate, result.design, method) + own_past(design)
+        return result
     if design.effects == "random":
         found = _random_effects(model, design, method)
     else:
         found = _fixed_effects(terms, design, method)
-    notes = cautions(found, design, method)
+    notes = cautions(found, design, method) + own_past(design)
+    if design.past:
+        return corrected(model, method, design, found, notes)
     if found.variances.get("phi") == 0:
         notes.append(
             "The variance of the unit effects is estimated at its bound, zero, so this is the "

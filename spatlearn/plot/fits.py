@@ -40,6 +40,7 @@ def impacts(
     *,
     by: str = "term",
     at: At = None,
+    horizon: str = "short",
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the direct, indirect and total impacts of the regressors, with 95% intervals.
@@ -57,6 +58,8 @@ def impacts(
     at : dict, optional
         Values at which to hold some variables, as in `at={"age": [30, 50]}`. It implies
         `by="variable"`, and gives each regressor a row for each value.
+    horizon : {"short", "long"}, default "short"
+        For a dynamic panel, which impacts to show. See `fit.impacts`.
     ax : Axes, optional
         Where to draw. By default, in a new figure.
 
@@ -76,7 +79,8 @@ def impacts(
     ['inc at hoval = 20', 'inc at hoval = 60']
     """
     rows = moves(check_result(fit).design, by, at, [names] if isinstance(names, str) else names)
-    table, names = tables.impacts(fit.impact_map(rows)), [move.label for move in rows]
+    effects = fit.map_for(horizon, rows)
+    table, names = tables.impacts(effects), [move.label for move in effects.moves]
     ax = axes(ax, (6.4, 1.6 + 0.7 * len(names)))
     for i, (kind, colour) in enumerate(zip(KINDS, [BLUE, ORANGE, GREEN], strict=True)):
         margin = critical_value(0.05, fit.student_df) * table[f"{kind}_se"]

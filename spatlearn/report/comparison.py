@@ -17,11 +17,13 @@ from spatlearn.report.paper_table import PaperTable
 from spatlearn.results import impacts as tables
 from spatlearn.results.effects import KINDS
 from spatlearn.results.fitted import Fitted
-from spatlearn.results.result import check_fitted
+from spatlearn.results.long_run import settled
+from spatlearn.results.result import DYNAMIC, check_fitted
 from spatlearn.results.specification import check_regressor
 from spatlearn.results.term_labels import Labeller, Labels
 from spatlearn.results.variables import At, Move, caution, moves
 
+LAST = ["tau", "eta", "rho", "lambda", "alpha", "psi"]
 MEASURES = ["Regions", "Log-likelihood", "AIC", "BIC"]
 STARS = 0.05, 0.01, 0.001
 
@@ -34,6 +36,7 @@ def compare(
     digits: int = 4,
     by: str = "term",
     at: At = None,
+    horizon: str = "short",
     labels: Labels = None,
     notes: str = "",
 ) -> "Comparison":
@@ -55,6 +58,8 @@ def compare(
         Whether a row of impacts moves one term, or a variable in every term that holds it.
     at : dict, optional
         Values at which to take the impacts, as in `{"age": [30, 50]}`.
+    horizon : {"short", "long"}, default "short"
+        For a dynamic panel, which impacts to show. A static fit has only one kind.
     labels : dict, optional
         The text to show for a name, as in `{"inc": "Income", "rho": "ρ"}`. A variable's label
         carries to its lag, impacts, logarithm, square, categories and products. Label any other
@@ -80,10 +85,17 @@ def compare(
     check_integer("digits", digits)
     fits = {name: check_fitted(fit) for name, fit in fits.items()}
     check_choice("by", by, ["term", "variable"])
-    spills = any(fit.terms.lag or fit.terms.durbin for fit in fits.values())
+    check_choice("horizon", horizon, ["short", "long"])
+    spills = any(fit.terms.lag or fit.terms.durbin or fit.design.past for fit in fits.values())
     if impacts is False or (impacts is True and not spills and by == "term" and at is None):
         return Comparison(fits, {}, [], stars, digits, labels, notes)
     rows = {title: _moves(fit, by, at, fits.values()) for title, fit in fits.items()}
+    if horizon == "long":
+        if not any(fit.design.past for fit in fits.values()):
+            next(iter(fits.values())).refuse("long run", DYNAMIC)
+        rows = {
+            t: settled(f.design, rows[t]) if f.design.past else rows[t] for t, f in fits.items()
+        }
     known = list(dict.fromkeys(move.name for found in rows.values() for move in found))
     names = known if impacts is True else [impacts] if isinstance(impacts, str) else list(impacts)
     for name in names:
@@ -96,7 +108,7 @@ def compare(
     shown = {
         m.label: m for name in names for found in rows.values() for m in found if m.name == name
     }
-    return Comparison(fits, rows, list(shown.values()), stars, digits, labels, notes)
+    return Comparison(fits, rows, list(shown.values()), stars, digits, labels, notes, horizon)
 
 
 def _levels(stars: Any) -> list[float]:
@@ -143,12 +155,12 @@ class Comparison(PaperTable):
         digits: int,
         labels: Labels,
         notes: str,
+        horizon: str = "short",
     ) -> None:
+        self._horizon = horizon
         self._fits, self._rows, self._stars, self._digits = fits, rows, _levels(stars), digits
         names = dict.fromkeys(name for fit in fits.values() for name in fit.params.index)
-        self._names = sorted(
-            names, key=lambda name: {"rho": 1, "lambda": 2, "alpha": 3, "psi": 4}.get(name, 0)
-        )
+        self._names = [name for name in names if name not in LAST] + [n for n in LAST if n in names]
         self._impacts = [(kind, move.label) for move in impacts for kind in KINDS]
         self._no_impacts: list[str] = []
         # For each row and model: the estimate, its standard error and its p-value.
@@ -185,7 +197,8 @@ class Comparison(PaperTable):
         table = pd.DataFrame()
         if self._impacts and (found := self._rows[title]):
             try:
-                table = tables.impacts(fit.impact_map(found)).set_axis([m.label for m in found])
+                effects = fit.map_for(self._horizon if fit.design.past else "short", found)
+                table = tables.impacts(effects).set_axis([m.label for m in found])
             except InputError as error:
                 self._no_impacts.append(f"{title} has no impacts here. {error}")
         impacts = np.full((len(self._impacts), 3), np.nan)
@@ -267,6 +280,8 @@ class Comparison(PaperTable):
             notes.append(f"{fact} ({columns}).")
         if self._impacts:
             notes.append("Impacts are averages over regions, with delta-method standard errors.")
+            if any(fit.design.past for fit in fits.values()):
+                notes.append(f"In a dynamic model they are for the {self._horizon} run.")
             if (self._numbers[:, :, 1] == 0).any():
                 notes.append("An indirect impact of 0 is assumed, not estimated.")
         first = next(iter(fits.values()))

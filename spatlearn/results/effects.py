@@ -24,6 +24,7 @@ class Effects:
     """The impacts of some `moves`, given the parameters that matter and their covariance."""
 
     notes: Sequence[str] = ()  # for the table
+    excluded = "had rho out of range"  # why a draw may have no impacts
 
     def __init__(self, moves: list[Move], params: Array, V: Array, df: int | None) -> None:
         self.moves, self.params, self.V, self.df = moves, params, V, df
@@ -75,7 +76,7 @@ class Effects:
             raise InputError("Almost every draw of rho is out of range. Leave out draws=.")
         note = f"{len(sample):,} draws of the coefficients."
         if len(sample) < draws:
-            note += f" {draws - len(sample):,} more had rho out of range, and were set aside."
+            note += f" {draws - len(sample):,} more {self.excluded}, and were set aside."
         return self.at(sample), note
 
 

@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 
 from spatlearn.core.display import Report, Table, number
-from spatlearn.core.errors import InputError, check_level
+from spatlearn.core.errors import InputError, check_choice, check_level
 from spatlearn.core.hypothesis import critical_value, two_sided
 from spatlearn.core.working import quoted
 from spatlearn.estimators.covariance import Correlated
 from spatlearn.estimators.estimate import Estimate
 from spatlearn.results import impacts as tables
+from spatlearn.results.effects import Effects
 from spatlearn.results.methods.writer import methods
 from spatlearn.results.result import TWO_STAGES, Result
 from spatlearn.results.specification import Design
 from spatlearn.results.terms import FAMILY, MODELS
 from spatlearn.results.validity import by_likelihood
-from spatlearn.results.variables import At, moves
+from spatlearn.results.variables import At, Move, moves
 from spatlearn.weights.matrix import Weights
 
 METHODS = {
@@ -191,7 +192,13 @@ class Fitted(Result):
         return Table(pd.DataFrame(found.values(), list(found)))
 
     def impacts(
-        self, *, by: str = "term", at: At = None, draws: int | None = None, seed: Any = None
+        self,
+        *,
+        by: str = "term",
+        at: At = None,
+        horizon: str = "short",
+        draws: int | None = None,
+        seed: Any = None,
     ) -> pd.DataFrame:
         """Give each regressor's direct, indirect and total impact (chapter 09).
 
@@ -215,6 +222,9 @@ class Fitted(Result):
             Values at which to hold some variables, in every region, as in `at={"age": [30, 50]}`.
             It implies `by="variable"`. There is a row for every combination of the values, and the
             index gains a level for each variable held.
+        horizon : {"short", "long"}, default "short"
+            In a dynamic panel: in the period of the change, or once y has settled after a lasting
+            one. In the long run, the rows of `lag(x)` and `diff(x)` join that of x.
         draws : int, optional
             Take the standard errors from this many simulated sets of coefficients, and not from the
             delta method. The estimates stay the same. Draws with rho out of range are set aside.
@@ -243,13 +253,14 @@ class Fitted(Result):
         >>> fit.impacts(at={"inc": [10, 20]})["total"].round(2).to_dict()
         {('inc', 10): -2.25, ('inc', 20): -2.72}
         """
-        return tables.impacts(self.impact_map(moves(self.design, by, at)), draws, seed)
+        return tables.impacts(self.map_for(horizon, moves(self.design, by, at)), draws, seed)
 
     def impact_intervals(
         self,
         *,
         by: str = "term",
         at: At = None,
+        horizon: str = "short",
         alpha: float = 0.05,
         draws: int = 2000,
         seed: Any = 0,
@@ -268,6 +279,9 @@ class Fitted(Result):
         at : dict, optional
             Values at which to hold some variables, as in `at={"age": [30, 50]}`. It implies
             `by="variable"`.
+        horizon : {"short", "long"}, default "short"
+            In a dynamic panel: in the period of the change, or once y has settled after a lasting
+            one. In the long run, the rows of `lag(x)` and `diff(x)` join that of x.
         alpha : float, default 0.05
             One minus the confidence level: 0.05 gives 95% intervals.
         draws : int, default 2000
@@ -293,7 +307,9 @@ class Fitted(Result):
         >>> total[["simulated_lower", "simulated_upper"]].tolist()
         [-3.1, -0.9]
         """
-        return tables.intervals(self.impact_map(moves(self.design, by, at)), alpha, draws, seed)
+        return tables.intervals(
+            self.map_for(horizon, moves(self.design, by, at)), alpha, draws, seed
+        )
 
     def impacts_by_order(self, *, orders: int = 5, by: str = "term") -> pd.DataFrame:
         """Split each regressor's impacts by the number of steps taken, which is the power of W.
@@ -376,6 +392,11 @@ class Fitted(Result):
         return Report(f"{self._title}, by {self.method_name}", facts, table, notes)
 
     # The rest is for the library's own use.
+
+    def map_for(self, horizon: str, rows: list[Move]) -> Effects:
+        """Give the map from the parameters to these rows' impacts, in the short or the long run."""
+        check_choice("horizon", horizon, ["short", "long"])
+        return self.impact_map(rows) if horizon == "short" else self.long_run_map(rows)
 
     @property
     def student_df(self) -> int | None:

@@ -72,7 +72,7 @@ class LinearEffects(Effects):
 
     def __init__(self, fit: Fitted, moves: list[Move]) -> None:
         design, k = fit.design, len(fit.estimate.beta)
-        self.lag, self.n = fit.terms.lag, len(fit.regions)
+        self.lag, self.n = fit.terms.lag or "rho" in fit.estimate.spatial, len(fit.regions)
         self.w = fit.w if self.lag or design.lagged else None
         used = k + self.lag
         super().__init__(

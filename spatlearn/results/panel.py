@@ -40,6 +40,7 @@ EFFECTS = {
     "twoway": "unit and time fixed effects",
     "random": "random unit effects",
     "pooled": "pooled",
+    "factors": "common correlated effects",
 }
 
 
@@ -109,7 +110,8 @@ class PanelFit(Fitted):
         ----------
         data : DataFrame, optional
             A balanced long table of the regressors for all the units: by default, the one fitted. A
-            fit with time effects can predict only for periods that it has seen.
+            fit with time effects can predict only for periods that it has seen. With lags in time,
+            the first periods only supply the past, and a dynamic model looks one period ahead.
         w : Weights, optional
             A W for the same units in place of the fit's own. Standardise it as the first was.
         kind : {"reduced", "trend"}, default "reduced"
@@ -141,6 +143,8 @@ class PanelFit(Fitted):
             raise InputError("This fit makes no use of W. Leave out w=.")
         design, layout, (by_unit, by_time, _) = self.design, self.layout, self._parts
         if data is not None:
+            if design.time_lags:  # the table's first periods serve only as the past
+                data = replace(design.time_lags, w=w or self.w).add_to(data)
             layout = arrange(data, layout.units.name, layout.periods.name)
             by_unit = by_unit[
                 labels.match(layout.units.to_series(), self.layout.units, other="the fit")

@@ -11,6 +11,7 @@ from spatlearn.core.errors import InputError, NotApplicable
 from spatlearn.results.specification import Design
 
 LEAST_SQUARES = "It needs a least-squares fit of one map, such as sl.ols or sl.slx."
+DYNAMIC = "That belongs to sl.panel with dynamic='time' or 'spacetime'."
 TWO_STAGES = "It belongs to 2SLS: sl.iv, or sl.sar with method='gmm'."
 
 
@@ -83,6 +84,9 @@ class Result(Summarised):
     unit_effects: Any = Refused("unit effects", "They belong to sl.panel.")
     time_effects: Any = Refused("time effects", "They belong to sl.panel.")
     phi: Any = Refused("phi", "It belongs to sl.panel with effects='random'.")
+    response: Any = Refused("path over time", DYNAMIC)
+    uncorrected: Any = Refused("bias correction", DYNAMIC)
+    is_stable: Any = Refused("dynamics", DYNAMIC)
     predict: Any = Refused("predictions")
     methods: Any = Refused("methods paragraph")
     impacts: Any = Refused("impacts")
@@ -93,6 +97,8 @@ class Result(Summarised):
     # What diagnostics and plots ask for.
     estimate: Any = Refused("single set of coefficients")
     impact_map: Any = Refused("impacts")
+    map_for: Any = Refused("impacts")
+    long_run_map: Any = Refused("long run", DYNAMIC)
     noise: Any = Refused("residuals that should be plain noise", "To describe them, use .resid.")
     variance_regressors: Any = Refused("test for unequal variances")
     cross_section: Any = Refused("LM tests", "They start from least squares, as in sl.ols.")

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from spatlearn.core.arrays import Array, is_constant
 from spatlearn.core.errors import InputError, suggest
 from spatlearn.data.panel_layout import Layout
+from spatlearn.data.time_lags import TimeLags
 from spatlearn.estimators.covariance import CLASSIC, Covariance
 from spatlearn.estimators.least_squares import whitener
 from spatlearn.weights.matrix import Weights
@@ -45,6 +46,8 @@ class Design:
     nuisance: int = 0  # how many of the last columns of X are controls that have no impacts
     layout: Layout | None = None  # a panel's units and periods
     effects: str | None = None  # and its effects
+    time_lags: TimeLags | None = None  # the columns that were made from earlier periods
+    past: tuple[int, ...] = ()  # the columns of X that hold last period's y, and its spatial lag
     centred: bool = False  # whether each period has lost its mean
     options: dict[str, Any] = field(default_factory=dict)  # choices that only `methods()` reads
 
@@ -105,7 +108,7 @@ class Design:
     def varying(self) -> tuple[int, ...]:
         """The columns of X other than the constant and the nuisance terms."""
         columns = range(self.X.shape[1] - self.nuisance)
-        return tuple(j for j in columns if not is_constant(self.X[:, j]))
+        return tuple(j for j in columns if j not in self.past and not is_constant(self.X[:, j]))
 
     @property
     def regressors(self) -> list[str]:

@@ -68,6 +68,7 @@ def shared(design: Design) -> dict[str, list[str]]:
     """Give each variable that cannot move one column of X alone, with the columns that it moves."""
     found = {}
     for name, terms in _terms(design).items():
+        terms = [term for term in terms if not _divides(design, name, term)]
         columns = [design.x_names[j] for j in _columns(design, terms)]
         if len(terms) > 1 or (len(columns) > 1 and not _is_categorical(design, terms)):
             found[name] = columns
@@ -110,8 +111,22 @@ def _terms(design: Design) -> dict[str, list[Any]]:
     found: dict[str, list[Any]] = {}
     for term in design.x_terms.term_indices:
         for name in sorted(formulas.columns_in(term, design.table), key=str(term).find):
-            found.setdefault(name, []).append(term)
-    return {name: terms for name, terms in found.items() if _columns(design, terms)}
+            # In log(price / cpi) the variable is the ratio, which price moves.
+            if not (_divides(design, name, term) and LOGARITHM.search(str(term))):
+                found.setdefault(name, []).append(term)
+    return {
+        name: terms for name, terms in found.items() if {*_columns(design, terms)} - {*design.past}
+    }
+
+
+def _divides(design: Design, name: str, term: Any) -> bool:
+    """Say whether a term holds a variable only as the divisor of another, as gdp / pop holds pop."""
+
+    def named(text: str) -> frozenset[str]:
+        return formulas.columns_named(text, design.table)
+
+    halves = [factor.expr.partition("/") for factor in term.factors if name in named(factor.expr)]
+    return bool(halves) and all(named(top) and name not in named(top) for top, _, _ in halves)
 
 
 def _columns(design: Design, terms: list[Any]) -> list[int]:
@@ -278,5 +293,4 @@ def _only_logarithm(design: Design, name: str, terms: list[Any]) -> str:
     if len(logs) != 1:
         return ""
     (logarithm,) = logs
-    elsewhere = factors(list(design.x_terms.term_indices)).replace(logarithm, "")
-    return "" if variables(logarithm) & variables(elsewhere) else logarithm
+    return "" if name in variables(factors(terms).replace(logarithm, "")) else logarithm

@@ -75,6 +75,11 @@ def operations():
 EXPORTED, OPERATIONS = list(estimators()), list(operations())
 COVERED = "cov=sl.cov.cluster('state')"
 FURTHER = [
+    "sl.panel(f, long, w, model='sdm', effects='twoway', dynamic='spacetime')",
+    "sl.panel(f, long, band, model='sar', effects='twoway', dynamic='time', cov='cluster')",
+    "sl.panel('y ~ x + lag(q)', long, effects='unit', dynamic='time')",
+    "sl.panel('y ~ x + diff(q)', long, w, model='slx')",
+    "sl.panel(f, longer, w, model='slx', effects='factors')",
     f"sl.iv(f, d, {IV}, {COVERED})",
     f"sl.ols(f, d, weights='size', {COVERED})",
     f"sl.slx(f, d, w, weights='size', {IV})",
@@ -108,9 +113,13 @@ def advice(message, call, operation):
 
 
 def run(call, operation):
-    table = WORLD["long" if "long" in call else "d"]
+    table = WORLD[re.search(r"\b(longer|long|d)\b", call)[1]]
     effects = getattr(fitted(call), "effects", None)
-    simple = f"sl.panel('y ~ x', long, effects={effects!r})" if effects else "sl.ols(f, d)"
+    simple = (
+        f"sl.panel('y ~ x', {'longer' if 'longer' in call else 'long'}, effects={effects!r})"
+        if effects
+        else "sl.ols(f, d)"
+    )
     names = {"fit": fitted(call), "simple": fitted(simple), "table": table, "pickle": pickle}
     try:
         return eval(operation.replace("intervals()", "intervals(draws=20)"), WORLD | names)

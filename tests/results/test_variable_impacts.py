@@ -145,6 +145,7 @@ def test_how_a_curve_is_written_changes_no_impact(same):
         ("log(size) + I(log(size)**2)", ["log(size)"]),
         ("log(size) + size", ["size"]),
         ("log(size / `b c`) + x", ["log(size / `b c`)", "x"]),
+        ("log(size / `b c`) + log(`b c`)", ["log(size / `b c`)", "log(`b c`)"]),
         ("I(x / size)", ["x", "size"]),
         ("`b c` + I(`b c`**2)", ["b c"]),
         ("x + I(x > 0)", ["x", "I(x > 0)"]),
@@ -168,6 +169,13 @@ def test_each_variable_gets_its_row(terms, rows):
 def test_where_each_variable_has_one_term_the_two_tables_agree():
     fit = sl.sdm("y ~ x + log(size) + g + b", d, w)
     pd.testing.assert_frame_equal(fit.impacts(by="variable"), fit.impacts(), rtol=1e-8)
+
+
+def test_a_shared_divisor_ties_no_two_terms_together():
+    data = d.assign(price=np.exp(d.x), income=np.exp(d.q))
+    fit = sl.sar("y ~ log(price / size) + log(income / size)", data, w)
+    pd.testing.assert_frame_equal(fit.impacts(by="variable"), fit.impacts(), rtol=1e-7)
+    assert len(sl.sar("y ~ I(price / size) + I(income / size)", data, w).impacts()) == 2
 
 
 def test_a_kink_at_an_observed_value_takes_the_mean_of_its_two_slopes():

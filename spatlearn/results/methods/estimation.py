@@ -28,6 +28,13 @@ def estimator(fit: Any, name: Name) -> Iterator[str]:
         yield from _pairwise(fit)
     elif "filter" in design.options:
         yield from _filter(fit)
+    elif design.past:
+        yield _dynamic(fit)
+    elif design.effects == "factors":
+        yield (
+            "Estimation is by pooled common correlated effects [@pesaran2006]: each unit's series "
+            "is projected off a constant and the cross-sectional means of $y$ and $X$."
+        )
     elif design.effects == "random":
         yield _random_effects(fit)
     else:
@@ -41,6 +48,19 @@ def estimator(fit: Any, name: Name) -> Iterator[str]:
     if fit.model != "gwr" and fit.estimate.strength:
         yield from _instruments(fit, name)
         yield _strength(fit, name)
+
+
+def _dynamic(fit: Any) -> str:
+    method = "quasi-maximum likelihood" if fit.terms.lag else "least squares"
+    words = f"Estimation is by {method}, conditional on the first period"
+    if fit.design.effects in BY_UNIT and not fit.params.equals(fit.uncorrected):
+        words += (
+            ", with the analytical correction for the bias that the fixed effects cause [@yu2008]"
+        )
+    if fit.design.effects not in BY_TIME or fit.w is None:
+        return f"{words}."
+    how = "removed by a transformation" if can_centre(fit.w) else "estimated, and corrected for"
+    return f"{words}. The time effects are {how} [@lee2010dynamic]."
 
 
 def _linear(fit: Any) -> str:

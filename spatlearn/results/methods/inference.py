@@ -141,6 +141,8 @@ def _robust(fit: Any, name: Name) -> str:
         return (
             f"Standard errors allow for any correlation between units, and {over} [@driscoll1998]."
         )
+    if cov.kind == "pesaran":
+        return "Standard errors come from the spread of the units' own slopes [@pesaran2006]."
     if cov.kind == "simulated":
         return (
             "Standard errors are a sandwich that allows for the correlation between regions, with "
@@ -186,10 +188,18 @@ def impacts(fit: Any, by: str, draws: int | None) -> Iterator[str]:
             "of its diagonal, the total impact its mean row sum, and the indirect impact the "
             "difference [@lesage2009]."
         )
-    elif by == "term" and draws is None:
+    elif by == "term" and draws is None and not fit.design.past:
         return
+    elif fit.design.past:
+        yield r"A regressor's impact in the same period is its coefficient $\beta_k$."
     else:
         yield "Impacts are average marginal effects; the model has no indirect ones."
+    if fit.design.past and fit.is_stable:
+        eta = r"\eta" if len(fit.design.past) > 1 else ""
+        lag = " + ".join(filter(None, [r"\rho" if terms.lag else "", eta]))
+        own = r"(\beta_k I + \theta_k W)" if terms.durbin else r"\beta_k"
+        S = rf"((1 - \tau)I - ({lag})W)^{{-1}}{own}" if lag else rf"{own}/(1 - \tau)"
+        yield f"That is the short run. Long-run impacts come from ${S}$."
     if by == "variable":
         yield (
             "A variable's impact sums over every term that holds it, with each observation's own "

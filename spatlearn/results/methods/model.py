@@ -26,6 +26,8 @@ FIXED = {
     "twoway": r", $\mu$ holds unit fixed effects and $c_t$ is a time fixed effect",
     "random": r", and $\mu$ holds random unit effects, assumed to be uncorrelated with the "
     "regressors",
+    "factors": r", $\mu$ holds unit fixed effects, and $f_t$ holds unobserved common factors, on "
+    "which each unit has its own loadings $L$",
     "pooled": ". The periods are pooled, with no unit or time effects",
 }
 MOST_NAMES = 8  # a factor with more dummies than this is named once
@@ -42,13 +44,16 @@ def equation(fit: Any) -> str:
         return f"We estimate {SHORTCUTS[fit.model]}."
     design, terms, binary = fit.design, fit.terms, is_binary(fit)
     t, y = ("_t", "y_t") if design.layout else ("", "y^*" if binary else "y")
-    unit = design.effects in ("unit", "twoway", "random")
+    unit = design.effects in ("unit", "twoway", "random", "factors")
     right = {
+        r"\tau y_{t-1}": bool(design.past),
+        r"\eta Wy_{t-1}": len(design.past) > 1,
         rf"\rho W{y}": terms.lag,
         rf"X{t}\beta": True,
         rf"WX{t}\theta": terms.durbin,
         r"\mu": unit and fit.model != "kkp",
         "c_t": design.effects in ("time", "twoway"),
+        "Lf_t": design.effects == "factors",
         r"E\delta": "filter" in design.options and design.nuisance,
         f"u{t}" if terms.error else rf"\varepsilon{t}": True,
     }
@@ -64,6 +69,8 @@ def equation(fit: Any) -> str:
             rf"{written}. The errors $\varepsilon$ are independent and {noise}."
         )
     title = terms.title[0].lower() + terms.title[1:]
+    if design.past:
+        title = f"dynamic {title}"
     if fit.model == "kkp":
         title = "spatial error components model [@kapoor2007]"
     if design.layout:
@@ -74,8 +81,11 @@ def equation(fit: Any) -> str:
 def variables(fit: Any, name: Name) -> Iterator[str]:
     """Name the outcome, the regressors, and those that are lagged."""
     design = fit.design
-    own = range(len(design.x_names) - design.nuisance)
-    yield f"The outcome $y$ is {name(design.y_name)}, and $X$ holds {columns(design, own, name)}."
+    own = [j for j in range(len(design.x_names) - design.nuisance) if j not in design.past]
+    held = f"$X$ holds {columns(design, own, name)}" if own else "there is no $X$"
+    yield f"The outcome $y$ is {name(design.y_name)}, and {held}."
+    if design.time_lags:
+        yield "Lags in time are taken within units, and periods that have no such past are left out."
     if design.lagged:
         lags = "spatial lag" if len(design.lagged) == 1 else "spatial lags"
         yield f"$WX$ holds the {lags} of {columns(design, design.lagged, name)}."
