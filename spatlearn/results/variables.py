@@ -120,7 +120,7 @@ def _terms(design: Design) -> dict[str, list[Any]]:
 
 
 def _divides(design: Design, name: str, term: Any) -> bool:
-    """Say whether a term holds a variable only as the divisor of another, as gdp / pop holds pop."""
+    """Say whether a term holds a variable only as a divisor, as gdp / pop holds pop."""
 
     def named(text: str) -> frozenset[str]:
         return formulas.columns_named(text, design.table)

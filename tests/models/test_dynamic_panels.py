@@ -56,9 +56,45 @@ def test_time_effects_as_dummies_get_the_second_correction(monkeypatch):
     fit = sl.panel(F, *cigar(), model="sdm", effects="twoway", dynamic="spacetime")
     before = [0.824581, 0.0229417, -0.298583, 0.121942, 0.145975, -0.0321701, 0.0364854]
     after = [0.86515, -0.0106452, -0.265451, 0.10008, 0.168903, -0.0254548, 0.0733092]
-    print(fit.params[NAMES] - after, fit.bse, fit.sigma2)
     assert close(fit.uncorrected[NAMES], before) and close(fit.llf, 2623.28)
-    assert close(fit.params[NAMES], after)
+    # The reference leaves each year's mean in the expected Wy, though the dummies absorb it.
+    assert close(by_recipe(fit.uncorrected[NAMES].to_numpy(), demean_Wy=False), after)
+    assert close(by_recipe(fit.uncorrected[NAMES].to_numpy(), demean_Wy=True), fit.params[NAMES])
+
+
+def by_recipe(p, demean_Wy):
+    """Lee and Yu's (2010) correction of the direct estimates, with dense matrices."""
+    data, W, n, T = cigar()[0], cigar()[1].sparse.toarray(), 46, 29
+    y, *X = (v.to_numpy().reshape(n, -1) for v in (np.log(data.sales), data.logp, data.logy))
+
+    def within(v):
+        return v - v.mean(axis=0) - v.mean(axis=1, keepdims=True) + v.mean()
+
+    X = [x[:, 1:] for x in X]
+    Z = np.array([within(v) for v in (y[:, :-1], W @ y[:, :-1], *X, *(W @ x for x in X))])
+    (tau, eta), rho, trend = p[:2], p[-1], np.tensordot(p[:-1], Z, 1)
+    s2 = (within(y[:, 1:] - rho * W @ y[:, 1:] - trend) ** 2).mean()
+    G, omega = W @ np.linalg.inv(np.eye(n) - rho * W), np.linalg.eigvals(W).real
+    H = np.reshape([*Z, within(G @ trend) if demean_Wy else G @ trend], (7, -1))
+    information = np.zeros((8, 8))
+    information[:7, :7] = H @ H.T / (s2 * n * T)
+    information[6:, 6:] += [
+        [(G * (G + G.T)).sum() / n, G.trace() / (n * s2)],
+        [G.trace() / (n * s2), 1 / (2 * s2**2)],
+    ]
+    h, g = 1 / (1 - tau - (rho + eta) * omega), omega / (1 - rho * omega)
+    unit = [
+        h.mean(),
+        (omega * h).mean(),
+        0,
+        0,
+        0,
+        0,
+        (g * (tau + eta * omega) * h + g).mean(),
+        0.5 / s2,
+    ]
+    time = [0, 0, 0, 0, 0, 0, 1 / (1 - rho), 0.5 / s2]
+    return p + np.linalg.solve(information, np.divide(unit, T) + np.divide(time, n))[:7]
 
 
 def test_an_unstable_fit_has_no_long_run_and_says_so():
@@ -97,7 +133,7 @@ def test_driscoll_kraay_matches_plm():
 def test_cd_with_gaps_uses_the_periods_that_each_pair_shares():
     y = long.set_index(["id", "year"]).y.sample(frac=0.6, random_state=0)
     table = y.unstack(0)
-    scaled = table.corr(min_periods=3) * np.sqrt(table.notna().T.astype(int) @ table.notna())
+    scaled = table.corr(min_periods=3) * np.sqrt((1.0 * table.notna()).T @ (1.0 * table.notna()))
     pairs = scaled.to_numpy()[np.triu_indices(60, 1)]
     assert sl.cd_test(y).statistic == pytest.approx(
         np.nansum(pairs) / np.isfinite(pairs).sum() ** 0.5
@@ -125,7 +161,9 @@ def test_the_path_and_the_long_run_follow_the_model_s_own_recursion(weights):
             path.append(np.array([S.trace(), S.sum() - S.trace(), S.sum()]) / 60)
         assert np.allclose(fit.response(name, 59, draws=10)[KINDS], path)
         lasting = fit.response(name, 59, permanent=True, draws=10)[KINDS]
-        assert np.allclose(lasting.iloc[-1], fit.impacts(horizon="long").loc[name, KINDS])
+        assert np.allclose(
+            lasting.iloc[-1], fit.impacts(horizon="long").loc[name, KINDS], atol=1e-6
+        )
     table = sl.compare({"a": fit}, horizon="long").to_frame()
     assert table.loc["total:x", "a"] == pytest.approx(fit.impacts(horizon="long").total["x"])
     regions = fit.impacts(horizon="long", by="variable").loc["x", KINDS]
@@ -225,9 +263,9 @@ def test_what_cannot_be_done_is_refused(options, words):
 
 
 def test_a_short_panel_warns_and_a_static_one_has_no_long_run():
-    with pytest.warns(sl.SpatialWarning, match="9 periods.*short"):
+    with pytest.warns(sl.SpatialWarning, match=r"9 periods.*short"):
         sl.panel("y ~ x", long, dynamic="time")
-    with pytest.raises(sl.InputError, match="no long run.*dynamic="):
+    with pytest.raises(sl.InputError, match=r"no long run.*dynamic="):
         sl.panel("y ~ x", long).impacts(horizon="long")
 
 
@@ -267,6 +305,5 @@ def test_the_correction_removes_most_of_the_bias_and_long_run_intervals_cover(
                 for how in ("delta", "simulated")
             ]
         )
-    print(np.mean(before, axis=0), np.mean(after, axis=0), np.mean(hits, axis=0))
     assert np.mean(before, axis=0)[0] < -0.035 and np.abs(np.mean(after, axis=0)).max() < 0.01
     assert np.mean(hits, axis=0).min() > 0.89

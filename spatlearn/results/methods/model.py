@@ -85,7 +85,7 @@ def variables(fit: Any, name: Name) -> Iterator[str]:
     held = f"$X$ holds {columns(design, own, name)}" if own else "there is no $X$"
     yield f"The outcome $y$ is {name(design.y_name)}, and {held}."
     if design.time_lags:
-        yield "Lags in time are taken within units, and periods that have no such past are left out."
+        yield "Lags in time are taken within units, and periods with no such past are left out."
     if design.lagged:
         lags = "spatial lag" if len(design.lagged) == 1 else "spatial lags"
         yield f"$WX$ holds the {lags} of {columns(design, design.lagged, name)}."
