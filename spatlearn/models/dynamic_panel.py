@@ -153,15 +153,16 @@ def own_past(design: Design) -> list[str]:
 def _same(x: Array, past: Array, present: Array) -> bool:
     """Say whether x is `past` in other units, rounded or transformed, and not `present`."""
     known = np.isfinite(x) & np.isfinite(past) & np.isfinite(present)
-    if known.sum() < 12 or len(np.unique(x[known])) < 8:
+    x, past, present = (v[known][:: 1 + known.sum() // 2000] for v in (x, past, present))
+    if len(x) < 12 or len(np.unique(x)) < 8:
         return False
 
     def unexplained(y: Array) -> float:
-        order = np.argsort(y[known], kind="stable")
-        steps = np.diff(x[known][order])
+        order = np.argsort(y, kind="stable")
+        steps = np.diff(x[order])
         if (steps >= 0).all() or (steps <= 0).all():
             return 0.0
-        e = residuals(np.column_stack([np.ones(known.sum()), y[known]]), x[known])
-        return float(e.var() / x[known].var())
+        e = residuals(np.column_stack([np.ones(len(y)), y]), x)
+        return float(e.var() / x.var())
 
     return unexplained(past) < min(1e-3, 0.05 * unexplained(present))

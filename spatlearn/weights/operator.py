@@ -63,8 +63,10 @@ class SpatialOperator:
         """Turn a curve of ln|I - rho W| for `periods` whole maps into this operator's."""
         if not self.centred:
             return one_map
-        top = self.w.spectrum.largest
-        return LogDet(lambda r: one_map(r) - self.periods * np.log(1 - r * top), one_map.limits)
+        top, (low, high, scale) = self.w.spectrum.largest, one_map.limits
+        high = min(high, Limits.between(0, 1 / top, scale).high)  # a sketch's range may be wider
+        limits = Limits(low, high, scale)
+        return LogDet(lambda r: one_map(r) - self.periods * np.log(1 - r * top), limits)
 
     def lost(self, rho: float) -> float:
         """Give the eigenvalue that centring takes from G."""
