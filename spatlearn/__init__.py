@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from spatlearn import cov, datasets, geostat, weights
+from spatlearn.autocorrelation.by_period import moran_by_period
 from spatlearn.autocorrelation.geary import geary
 from spatlearn.autocorrelation.getis_ord import getis_ord
 from spatlearn.autocorrelation.local import local_getis_ord, local_moran
@@ -29,6 +30,7 @@ from spatlearn.diagnostics.common_factor import common_factor_test
 from spatlearn.diagnostics.hausman import hausman
 from spatlearn.diagnostics.isotropy import isotropy_test
 from spatlearn.diagnostics.lagrange_multiplier import lm_tests
+from spatlearn.diagnostics.panel_tests import panel_tests
 from spatlearn.diagnostics.residuals import breusch_pagan, jarque_bera, white
 from spatlearn.diagnostics.restrictions import lr_test, omitted_lags_test, wald_test
 from spatlearn.diagnostics.sargan import sargan_test
@@ -90,11 +92,13 @@ __all__ = [
     "lr_test",
     "mess",
     "moran",
+    "moran_by_period",
     "moran_eigenvectors",
     "ols",
     "omitted_lags_test",
     "pairwise",
     "panel",
+    "panel_tests",
     "plot",
     "probit",
     "published",

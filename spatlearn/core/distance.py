@@ -14,6 +14,7 @@ from spatlearn.core.arrays import Array, Positions
 from spatlearn.core.errors import InputError, check_choice, check_integer, listing
 from spatlearn.core.kernels import TIE
 from spatlearn.core.labels import as_index, check_ids, check_table, column, id_ranks, numbers
+from spatlearn.core.long_tables import refuse_long
 
 EARTH_RADIUS_KM = 6371.0088
 MOST_PAIRS = 30_000_000  # about 3 GB while the links are being gathered
@@ -23,6 +24,11 @@ Coords = Sequence[str] | None  # two planar columns that stand in for the geomet
 
 def shapes_of(data: Any) -> Any:
     """Return the table's geometry as an array, with a shape for every region."""
+    refuse_long(data)
+    return _shapes(data)
+
+
+def _shapes(data: Any) -> Any:
     check_table(data)
     if not hasattr(data, "crs"):
         raise InputError(
@@ -41,7 +47,7 @@ def shapes_of(data: Any) -> Any:
 
 def centroids(data: Any) -> Array:
     """Return the centroid of each region, in the coordinates of its shape."""
-    shapes = shapes_of(data).copy()
+    shapes = _shapes(data).copy()
     if data.crs is not None and data.crs.is_geographic:
         west, _, east, _ = shapely.bounds(shapes).T
         split = east - west > 180  # drawn in two pieces, either side of the date line
@@ -71,11 +77,17 @@ class Places:
         metric: str = "euclidean",
         *,
         targets: bool = False,
+        pooled: bool = False,
     ) -> None:
-        """`targets` are places to predict at: one is enough, and their ids may repeat."""
+        """`targets` are places to predict at: one is enough, and their ids may repeat.
+
+        With `pooled`, each row of a long table is a place.
+        """
         check_table(data)
         check_choice("metric", metric, ["euclidean", "manhattan"])
         self.ids: pd.Index = as_index(data.index)
+        if not (targets or pooled):
+            refuse_long(data)
         if not targets:
             check_ids(self.ids, "the data")
         if len(self.ids) < 2 and not targets:

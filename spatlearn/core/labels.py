@@ -11,6 +11,7 @@ import pandas as pd
 
 from spatlearn.core.arrays import Array, Positions
 from spatlearn.core.errors import InputError, count, listing, suggest
+from spatlearn.core.long_tables import IF_A_PANEL, refuse_long
 
 WHOLE_NUMBER = re.compile(r"([+-]?[0-9]{1,100})(\.0*)?")
 ROW_NUMBER = "row number"  # the name of ids that were made up for a matrix that had none
@@ -79,11 +80,20 @@ def check_ids(ids: pd.Index, owner: str) -> None:
     if ids.hasnans:
         raise InputError(f"Some ids of {owner} are blank. Give every region an id.")
     if not ids.is_unique:
+        panel = f"{IF_A_PANEL} " if owner == "the data" and len(ids) >= 1.5 * ids.nunique() else ""
         raise InputError(
             f"These ids are repeated in {owner}: {listing(ids[ids.duplicated()].unique())}. "
-            "Each region needs exactly one row: remove or combine the repeats, or index the "
-            "table by a column that tells the regions apart."
+            f"{panel}Each region needs exactly one row: remove or combine the repeats, or index "
+            "the table by a column that tells the regions apart."
         )
+
+
+def region_ids(data: pd.DataFrame) -> pd.Index:
+    """Give the ids of a table that must have one row for each region."""
+    check_table(data)
+    refuse_long(data)
+    check_ids(ids := as_index(data.index), "the data")
+    return ids
 
 
 def locate(wanted: pd.Index, among: pd.Index) -> Positions:
@@ -108,16 +118,22 @@ def position(label: Hashable, ids: pd.Index) -> int:
 def match(table: pd.DataFrame | pd.Series, ids: pd.Index, *, other: str = "W") -> Positions:
     """Give the position in `ids` of each row of the table. Both must hold the same regions."""
     labels = as_index(table.index)
+    if not labels.is_unique:
+        refuse_long(table)
     check_ids(labels, "the data")
     found = locate(labels, ids)
     extra, absent = labels[found < 0], ids.delete(found[found >= 0])
     if not len(extra) and not len(absent):
         return found
+    if len(table) > len(ids):
+        refuse_long(table)
     message = f"The data and {other} do not hold the same regions."
     if len(extra):
         message += f" Only in the data ({count(len(extra), 'id')}): {listing(extra)}."
     if len(absent):
         message += f" Only in {other} ({count(len(absent), 'id')}): {listing(absent)}."
+    if len(table) > len(ids) > 0 and (len(table) % len(ids) == 0 or table.index.nlevels > 1):
+        message += f" {IF_A_PANEL}"
     raise InputError(f"{message} {_remedy(table, ids, len(extra), len(absent), other)}")
 
 

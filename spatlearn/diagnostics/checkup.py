@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,13 +15,16 @@ from spatlearn.core import labels
 from spatlearn.core.arrays import inverse_cross_product, spans
 from spatlearn.core.display import Report, Summarised
 from spatlearn.core.distance import Places
-from spatlearn.core.errors import InputError, SpatialWarning, count, listing
+from spatlearn.core.errors import InputError, SpatialWarning, check_choice, count, listing
 from spatlearn.core.formula import describe_missing, numbers_as_categories
+from spatlearn.core.long_tables import is_panel, unit_and_period
+from spatlearn.diagnostics.panel_checkup import Problems, absorbed_problems, layout_problems
+from spatlearn.diagnostics.panel_effects import surviving, within
 from spatlearn.models import design as designs
+from spatlearn.results.panel import EFFECTS
 from spatlearn.weights import Weights, contiguity
 from spatlearn.weights.matrix import aligned, check_weights
 
-Problems = Iterator[tuple[str, str, str]]  # its kind, what was found, and the remedy
 GAP_CODE = re.compile(r"-?9+[6-9](\.9+)?|-9(\.9+)?|-?(77+|88+)|-([1-6])\4{2,}")
 INFLATED = 10  # the usual rule of thumb for a variance inflation factor
 
@@ -54,22 +57,31 @@ def check(
     *,
     formula: str | None = None,
     coords: Sequence[str] | None = None,
+    unit: str | None = None,
+    time: str | None = None,
+    effects: str | None = None,
 ) -> Checkup:
     """Report what would spoil a model. Nothing is changed.
 
     It looks for repeated ids, gaps, likely codes for gaps such as -999, text among numbers, faulty
-    shapes and coordinates, islands, and a W that falls into parts.
+    shapes and coordinates, islands, and a W that falls into parts. In a panel it looks for
+    repeated and absent rows, uneven periods, and regressors that the effects would absorb.
 
     Parameters
     ----------
     data : DataFrame or GeoDataFrame
-        The table, indexed by region.
+        A table indexed by region, or a panel's long table. It is taken for a panel if it has `id`
+        and `year` and the ids repeat, or if `unit`, `time` or `effects` is given.
     w : Weights, optional
         Left out, a map of polygons is checked under queen contiguity.
     formula : str, optional
         Only its columns are checked, and its regressors also for near-collinearity.
     coords : pair of str, optional
         The columns of coordinates, for a table without shapes.
+    unit, time : str, optional
+        A panel's columns, as in `sl.panel`: "id" and "year" unless given.
+    effects : str, optional
+        A panel's effects, as in `sl.panel`: "unit" unless given.
 
     Returns
     -------
@@ -84,7 +96,20 @@ def check(
     ['likely codes for gaps']
     """
     labels.check_table(data)
-    found, checked = list(_values(data, formula)), ["ids", "missing values"]
+    checked = ["ids", "missing values"]
+    if is_panel(data, unit, time, effects):
+        check_choice("effects", effects := effects or "unit", EFFECTS)
+        try:
+            rows = unit_and_period(data, unit or "id", time or "year")
+        except InputError as error:
+            return _checkup([_refusal("unusable units or periods", error)], ["ids"])
+        by_row = data.set_axis(rows.to_flat_index())[~rows.duplicated()]
+        found = [*layout_problems(rows), *_values(by_row, formula, effects)]
+        checked.append(f"a panel of {len(rows.unique(0)):,} units ({EFFECTS[effects]})")
+        units = rows.get_level_values(0)
+        data = data.set_axis(units)[~units.duplicated()]  # each unit's first row stands for it
+    else:
+        found = list(_values(data, formula))
     checked += ["regressors"] * (formula is not None)
     placed = data[~data.index.duplicated() & data.index.notna()]
     if coords is None and hasattr(data, "crs"):
@@ -97,8 +122,12 @@ def check(
             with warnings.catch_warnings(action="ignore"):  # they would repeat this report
                 w, data = contiguity(placed), placed
     if w is not None:
-        found += _links(check_weights(w), data)
+        found += _links(check_weights(w), data[[]] if effects else data)
         checked.append(f"W ({w.rule})")
+    return _checkup(found, checked)
+
+
+def _checkup(found: list[tuple[str, str, str]], checked: list[str]) -> Checkup:
     return Checkup(pd.DataFrame(found, columns=["problem", "found", "remedy"]), checked)
 
 
@@ -107,7 +136,7 @@ def _refusal(kind: str, error: InputError) -> tuple[str, str, str]:
     return (kind, f"{found}.", remedy) if found else (kind, remedy, "")
 
 
-def _values(data: pd.DataFrame, formula: str | None) -> Problems:
+def _values(data: pd.DataFrame, formula: str | None, effects: str | None = None) -> Problems:
     try:
         labels.check_ids(labels.as_index(data.index), "the data")
     except InputError as error:
@@ -150,13 +179,18 @@ def _values(data: pd.DataFrame, formula: str | None) -> Problems:
                 found = f"{name!r} is mostly numbers, but holds {listing(stray.unique())}."
                 remedy = f"Read the file again with numeric=[{name!r}], or with missing=[...]."
                 yield "text among numbers", found, remedy
-    if design is not None and len(design.varying) > 1:
-        X = design.X[:, design.varying]
+    if design is None:
+        return
+    if effects:
+        yield from absorbed_problems(design, effects)
+    columns = [j for j in surviving(design.X, design, effects) if j in design.varying]
+    if len(columns) > 1:
+        X = within(design.X[:, columns], design, effects)
         X = X - X.mean(axis=0) * spans(design.X, np.ones(len(X))) * (
             len(design.varying) < design.X.shape[1]
         )
         inflation = np.diag(inverse_cross_product(X / np.linalg.norm(X, axis=0)))
-        pairs = zip(design.varying, inflation, strict=True)
+        pairs = zip(columns, inflation, strict=True)
         if high := [
             f"{design.x_names[j]} ({factor:,.0f})" for j, factor in pairs if factor > INFLATED
         ]:

@@ -6,7 +6,7 @@ from spatlearn.core.arrays import spans
 from spatlearn.core.errors import InputError, check_choice
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
 from spatlearn.diagnostics.refitting import refit
-from spatlearn.diagnostics.restrictions import lr_test, quadratic_form
+from spatlearn.diagnostics.restrictions import check_time_effects, lr_test, quadratic_form
 from spatlearn.results.fitted import Fitted
 from spatlearn.results.result import check_result
 
@@ -51,6 +51,7 @@ def common_factor_test(fit: Fitted, *, kind: str | None = None) -> TestResult:
     check_choice("kind", kind, ["lr", "wald"])
     if kind == "lr" and not plain_ml:
         raise InputError("kind='lr' needs method='ml' and the classic covariance. Use 'wald'.")
+    check_time_effects(design)
     if not spans(design.Z, design.W @ design.X):
         raise InputError(
             "This SDM does not contain the error model, which lags every regressor, and the "

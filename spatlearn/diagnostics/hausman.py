@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatlearn.core.arrays import inverse_cross_product
+from spatlearn.core.arrays import inverse_cross_product, spans
 from spatlearn.core.errors import InputError, warn
 from spatlearn.core.hypothesis import TestResult, upper_tail_test
+from spatlearn.diagnostics import panel_effects
 from spatlearn.diagnostics.restrictions import regressors_alongside, same_omega, warn_if_robust
 from spatlearn.results.fitted import Fitted
 from spatlearn.results.result import check_result
@@ -21,21 +22,23 @@ def hausman(a: Fitted, b: Fitted) -> TestResult:
     correlated with the regressors.
 
     For a panel it compares fixed unit effects with random ones. A large gap suggests that the
-    effects are correlated with the regressors, and so favours fixed effects.
+    effects are correlated with the regressors, and so favours fixed effects. To test a two-way
+    model, give the random-effects fit a dummy for each period, as in "y ~ x + C(year)", and keep
+    the dummies out of its `lagged=`. Coefficients of what varies only over time are not compared.
 
     Parameters
     ----------
     a, b : fit
         The two fits, in either order, with one formula and one W. On one map they must have the
         same `weights=` and no `endog=`, and a robust `cov=` warns. Panels must have one model,
-        `effects="unit"` and "random", and the classic covariance.
+        the classic covariance, and `effects="random"` beside "unit" or "twoway".
 
     Returns
     -------
     TestResult
         The `statistic`, its `df`, and its `pvalue` from chi-squared. For a panel it warns if the
         difference between the covariances is not positive definite, and a negative statistic has no
-        p-value.
+        p-value. `sl.panel_tests` gives Mundlak's test too, which does not fail in that way.
 
     Examples
     --------
@@ -56,7 +59,7 @@ def hausman(a: Fitted, b: Fitted) -> TestResult:
     if not pair or any(design.endog or design.layout for design in designs):
         raise InputError(
             "The spatial Hausman test compares OLS with SEM, or SLX with SDEM, without "
-            "endog=. For a panel it compares effects='unit' with effects='random'."
+            "endog=. For a panel it compares effects='unit' or 'twoway' with 'random'."
         )
     if "sigma2" not in spatial.estimate.variances:
         spatial.refuse("Hausman test", "It needs a continuous outcome.")
@@ -100,18 +103,50 @@ def hausman(a: Fitted, b: Fitted) -> TestResult:
     )
 
 
+def _with_dummies(fixed: Fitted, random: Fitted) -> Fitted:
+    """Fit a two-way model again with period dummies, which is how the random one has them."""
+    design = random.design
+    if not all(spans(design.Z, dummy) for dummy in panel_effects.period_dummies(design).T):
+        assert design.layout is not None
+        lagged = [fixed.design.x_names[j] for j in fixed.design.lagged]
+        raise InputError(
+            "Beside effects='twoway', the random-effects fit needs a dummy for each period. Add "
+            f"+ C({design.layout.periods.name}) to its formula"
+            + (f", with lagged={lagged!r}." if lagged else ".")
+        )
+    if len(panel_effects.surviving(design.Z, design, "twoway")) > len(fixed.design.z_names):
+        raise InputError(
+            "The random-effects fit has regressors or lags that the two-way fit lacks. Use one "
+            "formula, with period dummies added, and keep those out of lagged=."
+        )
+    by_unit = replace(fixed.design, effects="unit")
+    return panel_effects.fit_like(fixed, panel_effects.with_period_dummies(by_unit))
+
+
 def _fixed_against_random(fixed: Fitted, random: Fitted) -> TestResult:
     regressors_alongside(fixed, random)  # for its check that they share their y
     names = [name for name in fixed.params.index if name != "lambda"]
     same = fixed.terms[1:] == random.terms[1:] and fixed.w == random.w
+    pair = (fixed.design.effects, random.design.effects)
     if (
-        (fixed.design.effects, random.design.effects) != ("unit", "random")
+        pair not in [("unit", "random"), ("twoway", "random")]
         or not same
         or {*names} - {*random.params.index}
     ):
-        raise InputError("Compare one model, formula and W under effects='unit' and 'random'.")
+        raise InputError(
+            "Compare one model, formula and W under effects='random' and 'unit' or 'twoway'."
+        )
     if {fixed.cov_type, random.cov_type} != {"classic"}:
         raise InputError("The Hausman test needs the classic covariances. Fit again without cov=.")
+    Z = fixed.design.Z
+    yearly = ~panel_effects.within(Z, fixed.design, "time").any(axis=0)
+    if not yearly.all():  # their gaps follow from the others', so they would only inflate the df
+        names = [name for name in names if name not in np.array(fixed.design.z_names)[yearly]]
+    steps = []
+    if pair[0] == "twoway":
+        fixed = _with_dummies(fixed, random)
+        words = "Both fits have a dummy for each period. That biases a spatial parameter a little, "
+        steps.append(("The time effects", f"{words}but in both alike, so it leaves the gap alone."))
     gap, se = (fixed.params - random.params)[names].to_numpy(), fixed.bse[names].to_numpy()
     V = (fixed.cov_params() - random.cov_params()).loc[names, names].to_numpy() / np.outer(se, se)
     statistic = float((gap / se) @ np.linalg.pinv(V, hermitian=True) @ (gap / se))
@@ -129,7 +164,7 @@ def _fixed_against_random(fixed: Fitted, random: Fitted) -> TestResult:
         null="the unit effects are uncorrelated with the regressors",
         finding="the estimates differ, so prefer fixed effects",
         key="hausman",
-        steps=[step],
+        steps=[*steps, step],
     )
     test = replace(test, more={"statistic": statistic, "df": len(names), "p": test.pvalue})
     if np.linalg.eigvalsh(V)[0] > 0:

@@ -12,12 +12,15 @@ from spatlearn.core.arrays import Array, independent_columns, spans
 from spatlearn.core.errors import InputError, count, listing, suggest, warn
 from spatlearn.core.hypothesis import TestResult, upper_tail, upper_tail_test
 from spatlearn.diagnostics.refitting import refit
+from spatlearn.estimators.panel.transforms import BY_TIME
 from spatlearn.models.design import Names
 from spatlearn.results.fitted import Fitted
 from spatlearn.results.result import check_fitted, check_result
+from spatlearn.results.specification import Design
 from spatlearn.results.terms import FAMILY
 from spatlearn.results.validity import by_likelihood
 from spatlearn.weights.matrix import Weights
+from spatlearn.weights.operator import can_centre
 
 
 def omitted_lags_test(fit: Fitted, w: Weights, *, lagged: Names = None) -> TestResult:
@@ -165,6 +168,7 @@ def _check_nested(small: Fitted, big: Fitted) -> None:
         raise InputError("The fits use different W, so neither nests the other. Compare their AIC.")
     if error and not lag and big.terms.lag and not big.terms.error and effects != "random":
         # Multiplied out, an error model is a lag model in X and WX (the common factor).
+        check_time_effects(big.design)
         Z, lag, error = np.column_stack([Z, big.design.W @ Z]), True, False
     fewer = len(small.params) < len(big.params) and spans(big.design.Z, Z)
     if not fewer or lag > big.terms.lag or error > big.terms.error:
@@ -172,6 +176,20 @@ def _check_nested(small: Fitted, big: Fitted) -> None:
             f"This {small.model.upper()} is not a special case of this {big.model.upper()}, so "
             "the LR test does not apply. Compare their AIC instead. (An SDM nests a SEM only if "
             "it lags every regressor, and the Intercept too where W's row sums differ.)"
+        )
+
+
+def lags_time_effects(design: Design) -> bool:
+    """Say whether a SEM, multiplied out, has lags of the time effects that an SDM lacks."""
+    return design.effects in BY_TIME and not can_centre(design.weights)
+
+
+def check_time_effects(design: Design) -> None:
+    """Refuse to test the SEM against an SDM that lacks those lags."""
+    if lags_time_effects(design):
+        raise InputError(
+            "With time effects, the SDM contains the SEM only if every row of W has the same sum. "
+            "Use w.standardize(), after linking any islands, or compare their AIC."
         )
 
 

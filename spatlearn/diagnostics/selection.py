@@ -8,16 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from spatlearn.core.arrays import independent_columns
 from spatlearn.core.display import Report, Summarised, Table, number, pvalue
 from spatlearn.core.errors import InputError, check_choice, check_level
 from spatlearn.core.hypothesis import TestResult
+from spatlearn.core.long_tables import is_panel
 from spatlearn.core.working import Working, quoted
 from spatlearn.diagnostics.lagrange_multiplier import lm_tests
+from spatlearn.diagnostics.refitting import new_lags
 from spatlearn.diagnostics.restrictions import lr_test, omitted_lags_test
 from spatlearn.models import design as designs
-from spatlearn.models import engine
-from spatlearn.results.linear import Fit
+from spatlearn.models import engine, panel
+from spatlearn.results.fitted import Fitted
+from spatlearn.results.panel import EFFECTS
 from spatlearn.results.specification import Design
 from spatlearn.results.terms import MODELS
 from spatlearn.weights.matrix import Weights, check_weights
@@ -66,7 +68,7 @@ class Selection(Summarised):
     strategy: str
     alpha: float
     model: str
-    fit: Fit
+    fit: Fitted
     steps: pd.DataFrame
     answers: Sequence[str]  # the branch taken at each node of the tree
     _w: Weights
@@ -76,6 +78,8 @@ class Selection(Summarised):
         """Lay out the tests and what followed from each."""
         name = {"anselin": "Anselin's rule", "elhorst": "Elhorst's strategy"}[self.strategy]
         facts = [("Formula", self.fit.formula), ("W", self._w.description)]
+        if self.fit.design.effects:
+            facts.append(("Panel", EFFECTS[self.fit.design.effects]))
         facts.append(("Level", f"{100 * self.alpha:g}%"))
         title = f"{name} chooses {self.model.upper()}"
         notes = [*self.steps.as_report().notes, *self._notes]
@@ -104,6 +108,9 @@ def select(
     strategy: str = "anselin",
     alpha: float = 0.05,
     missing: str = "raise",
+    unit: str | None = None,
+    time: str | None = None,
+    effects: str | None = None,
 ) -> Selection:
     """Choose a model by a sequence of tests (chapter 10).
 
@@ -114,7 +121,8 @@ def select(
     formula : str
         The response and the regressors, as in "crime ~ inc + hoval".
     data : DataFrame
-        A row for each region, with the variables of the formula.
+        A row for each region, or a panel's long table. It is taken for a panel if it has `id` and
+        `year` and the ids repeat, or if `unit`, `time` or `effects` is given.
     w : Weights
         Who neighbours whom. It is matched to the table by id and used as given, so standardise it
         first if a lag is to be the neighbours' mean.
@@ -130,6 +138,11 @@ def select(
     missing : {"raise", "drop"}, default "raise"
         A missing value is an error, unless "drop" takes its region out of both the table and W. A
         standardised W is then standardised again.
+    unit, time : str, optional
+        A panel's columns, as in `sl.panel`: "id" and "year" unless given.
+    effects : str, optional
+        A panel's effects, as in `sl.panel`: "unit" unless given. Every model and test has them.
+        "random" goes only with Anselin's rule.
 
     Returns
     -------
@@ -147,7 +160,17 @@ def select(
     """
     check_choice("strategy", strategy, TREES)
     check_level(alpha)
-    design = designs.build(formula, data, check_weights(w), missing)
+    if is_panel(data, unit, time, effects):
+        if (strategy, effects) == ("elhorst", "random"):
+            raise InputError(
+                "With random effects the SDM does not contain the SEM, so Elhorst's tests do not "
+                "apply. Use strategy='anselin', or effects='unit'."
+            )
+        check_choice("missing", missing, ["raise", "drop"])
+        plain = panel.panel(formula, data, unit=unit or "id", time=time or "year", effects=effects)
+        design = replace(plain.design, w=plain.layout.weights(check_weights(w)))
+    else:
+        design = designs.build(formula, data, check_weights(w), missing)
     search = _Search(design, alpha)
     model = search.anselin()
     if strategy == "elhorst":
@@ -171,22 +194,14 @@ class _Search:
         self.rows: list[tuple[str, float, int, float, str]] = []
         self.answers: list[str] = []
         self.notes: list[str] = []
-        # A Durbin model nests the error model only with every lag that X does not already hold,
-        # which includes the constant's where the row sums of W differ.
-        X, k = design.X, design.X.shape[1]
-        new = independent_columns(np.column_stack([X, design.weights.sparse @ X]))
-        self.lagged = [design.x_names[j - k] for j in new if j >= k]
-        if not design.varying or not self.lagged:
-            raise InputError(
-                "Without a regressor that differs from its own spatial lag, a lag and an error "
-                "look the same, so no test can choose. Add one to the formula."
-            )
+        self.lagged = new_lags(design, design.weights)
 
-    def _fit(self, model: str) -> Fit:
+    def _fit(self, model: str) -> Fitted:
         terms = MODELS[model]
         design = replace(self.design, w=None) if model == "ols" else self.design
         lagged = self.lagged if terms.durbin else None
-        return engine.fit(model, design, "ml" if terms.spatial_names else "ols", lagged=lagged)
+        method = "ml" if terms.spatial_names or design.effects == "random" else "ols"
+        return (panel.fit if design.layout else engine.fit)(model, design, method, lagged=lagged)
 
     def anselin(self) -> str:
         tests = lm_tests(self.fit("ols"), self.design.weights)
@@ -245,11 +260,12 @@ class _Search:
         """Record a step if the SDEM fits better. It is no branch of the tree, so no answer."""
         gap = self.fit("sdm").aic - self.fit("sdem").aic
         if gap > 1e-6:  # with some W they are one model, and differ only by rounding
+            sdem = "model='sdem'" if self.design.layout else "sl.sdem"
             reason = (
                 f"The SDEM fits better than the SDM: its AIC is lower by {number(gap)}, with "
                 "equally many parameters. Neither is a special case of the other, so there is no "
                 "p-value, and the strategy keeps the SDM. Spillovers are global in the SDM and "
-                "local in the SDEM, so fit sl.sdem too and report the impacts of both."
+                f"local in the SDEM, so fit {sdem} too and report the impacts of both."
             )
             self.rows.append(("AIC, SDM minus SDEM", gap, 0, np.nan, reason))
 

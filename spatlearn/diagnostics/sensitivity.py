@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from spatlearn.core.display import Table
 from spatlearn.core.errors import InputError, NotApplicable, check_choice, listing, warn
+from spatlearn.core.long_tables import is_panel
 from spatlearn.models import linear
 from spatlearn.models.panel import panel
 from spatlearn.results import impacts as tables
@@ -124,11 +125,7 @@ def _fitter(model: Any, data: Any, options: Mapping[str, Any]) -> Callable[..., 
             raise InputError(f"{name} takes no W. Choose from {listing(SPATIAL, 25)}.")
         return model
     check_choice("model", name, SPATIAL if name != "kkp" else [name])
-    named = {*getattr(data, "columns", ()), *getattr(getattr(data, "index", None), "names", ())}
-    long = {"id", "year"} <= named and (
-        data["id"] if "id" in data else data.index.get_level_values("id")
-    ).duplicated().any()
-    if long or name == "kkp" or options.keys() & {"unit", "time", "effects"}:
+    if name == "kkp" or is_panel(data, *map(options.get, ["unit", "time", "effects"])):
         return partial(panel, model=name)
     return getattr(linear, name)
 

@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 
 from spatlearn.core.arrays import Array
 from spatlearn.core.errors import InputError
-from spatlearn.core.labels import check_table
+from spatlearn.core.labels import region_ids
 from spatlearn.explore import parts
 from spatlearn.explore.controls import Slider
 from spatlearn.explore.frame import Draw, Explorer
@@ -56,8 +56,7 @@ def impacts(
     >>> list(explorer.controls)
     ['rho', 'beta', 'theta', 'w', 'region']
     """
-    check_table(data)
-    if (n := len(data)) > MOST_REGIONS:
+    if (n := len(region_ids(data))) > MOST_REGIONS:
         raise InputError(
             f"The effects matrix of {n:,} regions is too large to draw. Pass at most "
             f"{MOST_REGIONS}, or map a column of fit.impacts_by_region(name)."

@@ -55,8 +55,7 @@ def zoning(
     >>> list(explorer.controls)
     ['zones', 'shape']
     """
-    points, n = centroids(data), len(data)
-    labels.check_ids(labels.as_index(data.index), "the data")
+    n, points = len(labels.region_ids(data)), centroids(data)
     across, up = per_region(data, x), per_region(data, y)
     xs, ys = labels.numbers(across, "x"), labels.numbers(up, "y")
     if n < 2 * COUNTS[0]:

@@ -221,7 +221,8 @@ class Conley(Request):
     def on(self, data: pd.DataFrame, layout: Layout | None) -> Covariance:
         if layout is None and self.lags is not None:
             raise InputError("lags= counts a panel's periods. Leave it out, or use sl.panel.")
-        places = Places(data if layout is None else self._first_period(data, layout), self.coords)
+        rows = data if layout is None else self._first_period(data, layout)
+        places = Places(rows, self.coords, pooled=True)
         (i, j, distance), n = places.within(self.cutoff), len(places.ids)
         shape = {"bartlett": "triangular", "uniform": "uniform"}[self.kernel]
         K = sparse.csr_array((kernel_weight(shape, distance / self.cutoff), (i, j)), shape=(n, n))

@@ -6,6 +6,7 @@ from spatlearn.plot.fits import coefficients, impact_curve, impacts, likelihood,
 from spatlearn.plot.local import bandwidth_search, local_coefficient
 from spatlearn.plot.maps import clusters, neighbors
 from spatlearn.plot.multiples import choropleths
+from spatlearn.plot.periods import moran_by_period
 from spatlearn.plot.schemes import class_breaks
 from spatlearn.plot.shading import choropleth
 from spatlearn.plot.style import BLUE, GREEN, GREY, ORANGE, use_style
@@ -31,6 +32,7 @@ __all__ = [
     "likelihood",
     "local_coefficient",
     "matrix",
+    "moran_by_period",
     "moran_scatter",
     "neighbors",
     "nesting",

@@ -51,9 +51,7 @@ def similarity(
     >>> sl.weights.similarity(data, "gdp", k=1).neighbors("c")
     ['b']
     """
-    labels.check_table(data)
-    ids = labels.as_index(data.index)
-    labels.check_ids(ids, "the data")
+    ids = labels.region_ids(data)
     check_number("power", power, least=0)
     names = _names(columns)
     points = np.column_stack([_variable(data, name) for name in names])
@@ -153,9 +151,7 @@ def groups(data: pd.DataFrame, column: str) -> Weights:
     >>> sl.weights.groups(data, "state").neighbors("b")
     ['d', 'e']
     """
-    labels.check_table(data)
-    ids = labels.as_index(data.index)
-    labels.check_ids(ids, "the data")
+    ids = labels.region_ids(data)
     name, *others = _names(column)
     if others:
         product = " * ".join(f"sl.weights.groups(data, {one!r})" for one in [name, *others])
