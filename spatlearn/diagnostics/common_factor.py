@@ -41,6 +41,8 @@ def common_factor_test(fit: Fitted, *, kind: str | None = None) -> TestResult:
     """
     if check_result(fit).model != "sdm":
         raise InputError(f"The common-factor test needs an sl.sdm fit, not {fit.model.upper()}.")
+    if fit.design.past:
+        fit.refuse("common-factor test", "A dynamic panel has no error model to reduce to.")
     design, plain_ml = fit.design, fit.method == "ml" and fit.cov_type == "classic"
     if design.effects == "random" and kind == "lr":
         fit.refuse(

@@ -162,8 +162,9 @@ def _check_nested(small: Fitted, big: Fitted) -> None:
     if not same_omega(small, big):
         raise InputError("The fits do not share one omega or weights=, so neither nests the other.")
     # Each spatial term of the simpler model must have the same weights in the richer.
-    pairs = [(small.w, big.w)] * (lag or small.terms.durbin)
-    pairs += [(small.design.w_error or small.w, big.design.w_error or big.w)] * error
+    pairs = [(small.w, big.w)] if lag or small.terms.durbin else []
+    if error:
+        pairs.append((small.design.w_error or small.w, big.design.w_error or big.w))
     if any(theirs is not None and ours != theirs for ours, theirs in pairs):
         raise InputError("The fits use different W, so neither nests the other. Compare their AIC.")
     if error and not lag and big.terms.lag and not big.terms.error and effects != "random":

@@ -32,6 +32,7 @@ def sensitivity(
     *,
     by: str = "term",
     at: At = None,
+    horizon: str = "short",
     **options: Any,
 ) -> pd.DataFrame:
     """Fit one model with each of several W, to see whether the conclusion survives (chapter 10).
@@ -56,6 +57,8 @@ def sensitivity(
     at : dict, optional
         Values at which to hold some variables, as in `fit.impacts`. A column is then named as in
         "total:age at age = 30".
+    horizon : {"short", "long"}, default "short"
+        For a dynamic panel, which impacts to give. An unstable fit has none in the long run.
     **options : optional
         These go to the model, as in `method="gmm"` or `effects="twoway"`.
 
@@ -88,6 +91,7 @@ def sensitivity(
     """
     fit_with = _fitter(model, data, options)
     check_choice("by", by, ["term", "variable"])
+    check_choice("horizon", horizon, ["short", "long"])
     if not isinstance(w, Mapping) or not w:
         raise InputError("Pass the weights in a dict, as in {'queen': queen, 'k=4': w4}.")
     fits = {}
@@ -100,12 +104,15 @@ def sensitivity(
         for warning in caught or ():
             warn(f"With the W named {name!r}: {warning.message}")
     table = pd.DataFrame(
-        [_row(fit, by, at) for fit in fits.values()], pd.Index(list(w), tupleize_cols=False)
+        [_row(fit, by, at, horizon) for fit in fits.values()],
+        pd.Index(list(w), tupleize_cols=False),
     )
     notes = ["Standard errors are in the columns that end in _se, which are not shown."]
     if len({fit.design.weights.style for fit in fits.values()}) > 1:
         notes.append("These W are scaled differently, so compare impacts, not coefficients.")
     design = next(iter(fits.values())).design
+    if design.past:
+        notes.append(f"The impacts are for the {horizon} run.")
     if by == "term" and at is None and (words := caution(design, design.x_names)):
         warn(words)
     hidden = [name for name in table if name.endswith("_se") and name[:-3] in table]
@@ -130,7 +137,7 @@ def _fitter(model: Any, data: Any, options: Mapping[str, Any]) -> Callable[..., 
     return getattr(linear, name)
 
 
-def _row(fit: Fitted, by: str, at: At) -> dict[str, float]:
+def _row(fit: Fitted, by: str, at: At, horizon: str) -> dict[str, float]:
     w = fit.w
     assert w is not None
     cells = [("neighbors", w.n_links / w.n)]
@@ -138,12 +145,17 @@ def _row(fit: Fitted, by: str, at: At) -> dict[str, float]:
         cells += [("aic", fit.aic), ("llf", fit.llf)]
     for name in sorted(fit.params.index, key=lambda name: name not in fit.estimate.spatial):
         cells += [(name, fit.params[name]), (f"{name}_se", fit.bse[name])]
-    admitted = w.spectrum.admits(fit.estimate.spatial.get("rho", 0))  # else the fit has warned
+    # A fit that has no impacts for its own estimates has warned of that already.
+    exist = w.spectrum.admits(fit.estimate.spatial.get("rho", 0))
+    exist = exist and (horizon == "short" or fit.is_stable)
     with suppress(NotApplicable):
-        rows = moves(fit.design, by, at, warns=False) if fit.design.varying and admitted else []
-        found = tables.impacts(fit.impact_map(rows)).to_dict("records") if rows else []
-        for move, row in zip(rows, found, strict=True):
-            cells += [(f"{k}:{move.label}{se}", row[k + se]) for k in KINDS for se in ("", "_se")]
+        if exist and fit.design.varying:
+            effects = fit.map_for(horizon, moves(fit.design, by, at, warns=False))
+            found = tables.impacts(effects).to_dict("records")
+            for move, row in zip(effects.moves, found, strict=True):
+                cells += [
+                    (f"{k}:{move.label}{se}", row[k + se]) for k in KINDS for se in ("", "_se")
+                ]
     names = pd.Index([name for name, _ in cells])
     if not names.is_unique:
         raise InputError(

@@ -192,6 +192,8 @@ def _respelt(name: str, design: Design) -> str:
 def choose_lags(design: Design, lagged: Names) -> tuple[int, ...]:
     """Find the columns of X to lag, by name. The constant is lagged only on request."""
     chosen = set(design.varying) if lagged is None else _columns(design, lagged)
+    if chosen & set(design.past):
+        raise InputError("For the neighbours' past, pass dynamic='spacetime', and not lagged=.")
     if not chosen:
         raise InputError(
             "There is no regressor to lag, so the model would have no WX. Put one in the formula "

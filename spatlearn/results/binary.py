@@ -133,15 +133,15 @@ class BinaryFit(Fitted):
         """Show the steps of this estimate with its own numbers, and what the result means."""
         lag, error, beta = self.terms.lag, self.terms.error, self.estimate.beta
         symbol = r"\rho" if lag else r"\lambda"
-        hidden = (
-            r"y^* = " + r"\rho Wy^* + " * lag + r"X\beta + " + ("u" if error else r"\varepsilon")
-        )
+        equations = [r"y^* = X\beta + \varepsilon"]
+        if lag:
+            equations = [r"y^* = \rho Wy^* + X\beta + \varepsilon"]
+        elif error:
+            equations = [r"y^* = X\beta + u", r"u = \lambda Wu + \varepsilon"]
         noise = "logistic" if self.model == "logit" else "standard normal"
         words = f"{quoted(self.design.y_name)} is 1 where a hidden $y^*$ is above zero. "
         words += rf"$\varepsilon$ is {noise}, which fixes the scale of the coefficients."
-        steps: list[Step] = [
-            ("The model", words, hidden, *[r"u = \lambda Wu + \varepsilon"] * error)
-        ]
+        steps: list[Step] = [("The model", words, *equations)]
         if self.w is None:
             words = "Newton's method finds the coefficients that make the outcomes most probable."
             steps.append(("The likelihood", words, (r"\hat\beta", beta), (r"\ell", self.llf)))

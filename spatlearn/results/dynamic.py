@@ -1,5 +1,6 @@
 """A fitted dynamic panel (chapter 23)."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -141,7 +142,7 @@ class DynamicFit(PanelFit):
         meaning(self, out)
         if self.design.varying:
             out.say("Those changes come in the same period: they are the short run.")
-        if self.design.varying and self.is_stable:
+        with suppress(InputError):  # the summary, or the lines above, say why there are none
             rows = moves(self.design, "variable" if shared(self.design) else "term")
             for name, row in impacts(self.long_run_map(rows)).iterrows():
                 out.say(

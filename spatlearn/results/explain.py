@@ -1,5 +1,7 @@
 """`Fit.explain()`: the steps of one estimate, with its own numbers in them."""
 
+from itertools import compress
+
 import numpy as np
 
 from spatlearn.core.arrays import inverse_cross_product, residuals
@@ -50,13 +52,15 @@ def _model(fit: CrossSection, out: Working) -> None:
             f" Each region's error variance is $\\sigma^2$ over its {quoted(design.weighted_by)}."
         )
     out.step("The model", words)
-    parts = [r"\rho Wy"] * terms.lag + [r"X\beta"] + [r"WX\theta"] * terms.durbin
-    equation = "y = " + " + ".join([*parts, "u" if terms.error else r"\varepsilon"])
-    out.show(equation, *[rf"u = \lambda {_error_symbol(fit)}u + \varepsilon"] * terms.error)
+    parts = compress([r"\rho Wy", r"X\beta", r"WX\theta"], [terms.lag, True, terms.durbin])
+    equations = ["y = " + " + ".join([*parts, "u" if terms.error else r"\varepsilon"])]
+    if terms.error:
+        equations.append(rf"u = \lambda {_error_symbol(fit)}u + \varepsilon")
+    out.show(*equations)
     X, _ = _symbols(fit)
     columns = ", ".join(map(quoted, design.z_names))
-    stack = r"Write $Z = [X, WX]$, and $\delta$ for $\beta$ above $\theta$. " * terms.durbin
-    out.say(f"{stack}The columns of ${X}$ are {columns}.")
+    stack = r"Write $Z = [X, WX]$, and $\delta$ for $\beta$ above $\theta$. "
+    out.say(f"{stack if terms.durbin else ''}The columns of ${X}$ are {columns}.")
     if _small(fit):
         if fit.w is not None:
             out.show(("W", fit.w.sparse.toarray()))
@@ -94,11 +98,15 @@ def _least_squares(fit: CrossSection, out: Working) -> None:
 def _likelihood(fit: CrossSection, out: Working) -> None:
     (X, beta), design, terms = _symbols(fit), fit.design, fit.terms
     w, n = design.weights, fit.nobs
-    spatial = [(r"\rho", "A", fit.rho)] * terms.lag + [(r"\lambda", "B", fit.lam)] * terms.error
+    spatial = [
+        (rf"\{name}", "A" if name == "rho" else "B", value)
+        for name, value in fit.estimate.spatial.items()
+    ]
     weights = {"A": ("W", w), "B": (_error_symbol(fit), design.error_weights)}
     names = " and ".join(f"${symbol}$" for symbol, _, _ in spatial)
     filters = " and ".join(f"${A} = I - {symbol} {weights[A][0]}$" for symbol, A, _ in spatial)
-    By, BX = "B" * terms.error + "A" * terms.lag + "y", "B" * terms.error + X
+    A, B = "A" if terms.lag else "", "B" if terms.error else ""
+    By, BX = f"{B}{A}y", f"{B}{X}"
     out.step(
         "The likelihood",
         f"Let {filters}. For any trial {names}, regress ${By}$ on ${BX}$ and call the residuals "
@@ -125,7 +133,7 @@ def _likelihood(fit: CrossSection, out: Working) -> None:
     out.step("The other parameters", "They come from the regression at that point.")
     if _small(fit):
         filtered = fit.whiten(design.y - fit.rho * (w.sparse @ design.y))
-        regressors = [(BX, fit.whiten(design.Z))] * terms.error
+        regressors = [(BX, fit.whiten(design.Z))] if terms.error else []
         out.show((By, filtered), *regressors, ("e", fit.innovations))
     out.show((beta, fit.estimate.beta), (r"\hat\sigma^2 = e'e/n", fit.sigma2))
     _standard_errors(fit, out, "the inverse of the expected information, the curvature of the peak")
@@ -135,7 +143,7 @@ def _moments(fit: CrossSection, out: Working) -> None:
     (X, beta), terms, working = _symbols(fit), fit.terms, fit.estimate.working
     design, W = fit.design, _error_symbol(fit)
     if design.Q is not None:
-        suspects = ["$Wy$"] * terms.lag + [
+        suspects = (["$Wy$"] if terms.lag else []) + [
             quoted(n) for n in np.array(design.z_names)[~design.exogenous]
         ]
         out.step(
@@ -186,11 +194,12 @@ def _moments(fit: CrossSection, out: Working) -> None:
             "The best instrument",
             rf"That fit has $\rho = {tex_number(working['first_rho'])}$. With its coefficients, "
             rf"compute the expected value of $Wy$, which is $W(I - \rho W)^{{-1}}{X}{beta}$, and "
-            f"fit once more with that{', filtered,' * terms.error} as the one instrument for $Wy$.",
+            f"fit once more with that{', filtered,' if terms.error else ''} as the one "
+            "instrument for $Wy$.",
         )
     if _small(fit):
         out.show((r"\hat\varepsilon", fit.innovations))
-    rho = [(r"\hat\rho", fit.rho)] * terms.lag
+    rho = [(r"\hat\rho", fit.rho)] if terms.lag else []
     out.show(*rho, (beta, fit.estimate.beta), (r"\hat\sigma^2", fit.sigma2))
     _standard_errors(fit, out, "the covariance matrix of that last regression")
 

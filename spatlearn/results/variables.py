@@ -275,6 +275,12 @@ def _derivative(
     except InputError:  # a spline or a root may not reach past the data
         high, low = (v.clip(observed.min(), observed.max()) for v in (high, low))
         up, down = f(high), f(low)
+        halfway = f((high + low) / 2)
+        if (np.abs(up + down - 2 * halfway) > 0.1 * np.abs(up - down).max(axis=0)).any():
+            raise InputError(
+                "A term has an infinite slope at the edge of the data, as a square root has at "
+                "zero, so the average impact does not exist. Use at=, with values inside the range."
+            ) from None
     jumps = ((up == here) | (down == here)) & (np.abs(up - down) > 2e-4 * size)
     jumps &= ((low < x) & (x < high))[:, None]
     return np.where(jumps, 0, (up - down) / (high - low)[:, None])

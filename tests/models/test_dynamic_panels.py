@@ -1,5 +1,6 @@
 """Dynamic panels, lags in time, common correlated effects and the CD test."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -166,8 +167,12 @@ def test_the_path_and_the_long_run_follow_the_model_s_own_recursion(weights):
         )
     table = sl.compare({"a": fit}, horizon="long").to_frame()
     assert table.loc["total:x", "a"] == pytest.approx(fit.impacts(horizon="long").total["x"])
-    regions = fit.impacts(horizon="long", by="variable").loc["x", KINDS]
-    assert np.allclose(regions, fit.impacts(horizon="long").loc["x", KINDS])
+    options = {"effects": "twoway", "dynamic": "spacetime", "horizon": "long"}
+    with warnings.catch_warnings(action="ignore"):
+        rivals = sl.sensitivity("sdm", formula, long, {"a": weights}, **options)
+    assert rivals.loc["a", "total:x"] == table.loc["total:x", "a"]
+    by_variable = fit.impacts(horizon="long", by="variable").loc["x", KINDS]
+    assert np.allclose(by_variable, fit.impacts(horizon="long").loc["x", KINDS])
 
 
 @short
@@ -245,6 +250,7 @@ def test_the_outcome_s_own_lag_is_recognised_however_it_was_made(formula, words)
         ("f, long, dynamic='spacetime'", "needs W"),
         ("f, long, dynamic='time', effects='random'", "effects='unit'"),
         ("f, long, w, model='sar', method='gmm', dynamic='time'", "Leave out"),
+        ("f, long, w, model='sdm', dynamic='time', lagged='tau'", "dynamic='spacetime'"),
         ("f, long, dynamic=True", "'time', 'spacetime'"),
         ("'y ~ tau', long.assign(tau=long.x), dynamic='time'", "Rename"),
         ("f, long.query('year != 2004'), dynamic='time'", "jumps from 2003 to 2005"),

@@ -197,6 +197,7 @@ def test_a_kink_at_an_observed_value_takes_the_mean_of_its_two_slopes():
         ("log(size)", {"at": {"size": -1}}, "above zero"),
         ("I(x > 0) * z", {"by": "variable"}, "Make the condition a column"),
         ("x + I((x - x.mean())**2)", {"by": "variable"}, "center"),
+        ("x + sqrt(x - min(x))", {"by": "variable"}, "infinite slope.*at="),
         ("x", {"by": "variables"}, "'variable'"),
     ],
 )
