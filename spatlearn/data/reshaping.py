@@ -10,7 +10,7 @@ import pandas as pd
 from spatlearn.core import labels
 from spatlearn.core.errors import InputError, check_choice, count, listing, suggest
 from spatlearn.data.joining import folded
-from spatlearn.data.periods import Dated, dated, period_columns
+from spatlearn.data.periods import Dated, dated, is_period, period_columns
 from spatlearn.data.reading import announce
 from spatlearn.data.tables import KINDS, read_quietly
 
@@ -30,7 +30,7 @@ def to_panel(
     gaps: str = "keep",
     **options: Any,
 ) -> pd.DataFrame:
-    """Turn a table with years across its columns, or one for each variable, into a long panel.
+    """Turn a table with years across its columns, or one for each variable or year, into a panel.
 
     A column's name gives its period, as in `2010`, `2010 [YR2010]`, `2010Q1` or `2010M01`, and
     may give its variable too, as in `gdp2010` or `gdp_2011`. Other columns are carried along if
@@ -40,7 +40,8 @@ def to_panel(
     ----------
     data : DataFrame, path, or dict of these
         The table or its file, or one for each variable, as in `{"gdp": "gdp.csv", "pop": table}`.
-        A table that is long already, with a column `time`, can be among them.
+        A table that is long already, with a column `time`, can be among them. Or one for each
+        period, as in `{2019: "a.csv", 2020: "b.csv"}`, with a column for each variable.
     unit : str or dict, optional
         The column or index that names the region, or one for each key of `data`. Left out, it is
         a named index, the column "id", or the first column that tells the regions apart.
@@ -75,11 +76,19 @@ def to_panel(
     1  a  2020    6    2
     2  b  2019    7    3
     3  b  2020    8    4
+
+    A table for each year:
+
+    >>> first = pd.DataFrame({"id": ["a", "b"], "gdp": [5, 7]})
+    >>> second = pd.DataFrame({"id": ["b", "a"], "gdp": [8, 6]})
+    >>> sl.to_panel({2019: first, 2020: second})["gdp"].tolist()
+    [5, 6, 7, 8]
     """
     check_choice("gaps", gaps, ["keep", "drop"])
     sources: Mapping[Any, Source] = data if isinstance(data, Mapping) else {name: data}
     _check_arguments(sources, unit, options)
-    if isinstance(data, Mapping) and name is not None:
+    by_period = isinstance(data, Mapping) and all(map(is_period, data))
+    if isinstance(data, Mapping) and name is not None and not by_period:
         raise InputError("The keys of the dict name the variables. Leave out name=.")
     remarks: list[str] = []
     longs, traits = [], []
@@ -87,12 +96,17 @@ def to_panel(
         column = unit[key] if isinstance(unit, Mapping) else unit
         title, table, said = _table(key, source, column, options)
         try:
+            if by_period:
+                table, key = _of_period(table, key, time), name
             long, constant = _lengthen(table, key, column, time, indicator, said)
         except InputError as error:
             raise InputError(f"{title}: {error}") from None
         longs.append(long)
         traits.append(constant)
         remarks += [f"{title}: {one}" for one in said] if len(sources) > 1 else said
+    _match_ids(longs, traits)
+    if by_period:
+        longs, traits = _append(longs, traits, remarks)
     panel = _merge(longs, traits, remarks)
     numeric = panel.select_dtypes(["number", "bool"]).dropna(axis=1, how="all")
     variables = [column for long in longs for column in long if column in numeric]
@@ -129,6 +143,19 @@ def _table(
         table = pd.DataFrame(table).drop(columns=shapes)
         remarks.append("left out the shapes. Build W from the map itself.")
     return title, table, remarks
+
+
+def _of_period(table: pd.DataFrame, key: Any, time: str) -> pd.DataFrame:
+    """Give one period's table a column of that period, and take it out of names like gdp_2010."""
+    period = dated(key)
+    assert period is not None
+    if time in table and any(dated(one) != period for one in table[time].dropna().unique()):
+        raise InputError(f"its column {time!r} holds other periods than {key}. Check the keys.")
+    own = {c: one.stem or "value" for c in table if (one := dated(c)) and one[1] == period[1]}
+    table = table.rename(columns=own)
+    if others := [*period_columns(table), *table.columns[table.columns.duplicated()]]:
+        raise InputError(f"the columns {listing(others)} do not fit a table of {key}. Drop them.")
+    return table.assign(**{time: period.period})
 
 
 def _lengthen(
@@ -303,10 +330,9 @@ def _periods(periods: list[int | str]) -> list[int | str]:
     return periods
 
 
-def _merge(longs: list[pd.DataFrame], traits: list[pd.DataFrame], remarks: list[str]) -> Any:
-    """Set the tables side by side, with a row for every unit in every period."""
-    unit, time = longs[0].index.names
-    known: dict[Hashable, Any] = {}  # tables may write one id differently, as 1 and "01"
+def _match_ids(longs: list[pd.DataFrame], traits: list[pd.DataFrame]) -> None:
+    """Respell the ids in place, since tables may write one differently, as 1 and "01"."""
+    known: dict[Hashable, Any] = {}
     units: dict[Any, None] = {}
     for k, trait in enumerate(traits):
         own = {one: one if one in units else known.get(folded(one), one) for one in trait.index}
@@ -320,6 +346,30 @@ def _merge(longs: list[pd.DataFrame], traits: list[pd.DataFrame], remarks: list[
             f"The tables have no region in common: they begin {firsts}. Name columns that hold "
             "the same codes, with unit={key: column, ...}."
         )
+
+
+def _append(
+    longs: list[pd.DataFrame], traits: list[pd.DataFrame], remarks: list[str]
+) -> tuple[list[pd.DataFrame], list[pd.DataFrame]]:
+    """Put the tables of single periods under one another."""
+    long, trait = pd.concat(longs).rename_axis(longs[0].index.names), pd.concat(traits)
+    if long.index.has_duplicates:
+        raise InputError("Two keys name the same period. Keep one table for each.")
+    if mixed := [column for column in long if column in trait]:
+        raise InputError(
+            f"{listing(mixed)} holds numbers in some periods and text in others. Read the files "
+            f"with numeric={mixed} or text={mixed}."
+        )
+    by_unit = trait.groupby(level=0, sort=False, observed=True)
+    if changing := [column for column in trait if (by_unit[column].nunique() > 1).any()]:
+        remarks.append(f"left out {listing(changing)}, of which a region has no single value.")
+    return [long], [by_unit.first().drop(columns=changing)]
+
+
+def _merge(longs: list[pd.DataFrame], traits: list[pd.DataFrame], remarks: list[str]) -> Any:
+    """Set the tables side by side, with a row for every unit in every period."""
+    unit, time = longs[0].index.names
+    units = dict.fromkeys(one for trait in traits for one in trait.index)
     periods = labels.as_index({period for long in longs for period in long.index.unique(1)})
     if len({isinstance(period, str) for period in periods}) > 1:
         raise InputError("Some tables are by year and some are not. Give them the same periods.")

@@ -131,3 +131,40 @@ def test_downloads_go_in_as_they_are():
 def test_what_cannot_be_reshaped_names_the_cause(data, options, message):
     with pytest.raises(sl.InputError, match=message):
         sl.to_panel(data, **options)
+
+
+def test_a_file_for_each_year_in_any_order_and_spelling(tmp_path):
+    files = {}
+    for k, (year, rows) in enumerate(LONG.groupby("year")):
+        rows = rows.drop(columns="year")
+        if k:
+            rows = rows[::-1].assign(id=lambda rows: rows["id"].map("{:03}".format))
+            rows = rows.rename(columns=lambda c, year=year: c if c == "id" else f"{c}_{year}")
+        files[str(year) if k else year] = tmp_path / f"{k}.csv"
+        rows.to_csv(tmp_path / f"{k}.csv", index=False)
+    same(sl.to_panel(files, unit="id"))
+
+
+def test_yearly_tables_report_gaps_and_text_that_changes():
+    first = pd.DataFrame({"id": ["a", "b"], "x": [1, 2], "zone": ["n", "s"], "mayor": ["p", "q"]})
+    second = first.assign(x=[3, 4], z=[5, 6], mayor="r")
+    with pytest.warns(sl.SpatialWarning, match="(?s)mayor.*gaps in '?z"):
+        long = sl.to_panel({2020: second, 2019: first})
+    assert long["x"].tolist() == [1, 3, 2, 4]
+    assert long["zone"].tolist() == list("nnss")
+    assert long["z"].isna().tolist() == [True, False, True, False]
+
+
+def test_yearly_tables_that_contradict_each_other_are_refused(tmp_path):
+    table = pd.DataFrame({"id": list("abc"), "x": [1, 2, 3], "z": [4, 5, 6]})
+    with pytest.raises(sl.InputError, match="other periods than 2020"):
+        sl.to_panel({2019: table, 2020: table.assign(year=2021)})
+    with pytest.raises(sl.InputError, match="same period"):
+        sl.to_panel({2019: table, "2019": table})
+    files = {year: tmp_path / f"{year}.csv" for year in (2019, 2020)}
+    table.to_csv(files[2019], index=False)
+    table.assign(x=["refused", "unsure", "7"]).to_csv(files[2020], index=False)
+    with pytest.raises(sl.InputError, match=re.escape("numeric=['x']")):
+        sl.to_panel(files)
+    with pytest.warns(sl.SpatialWarning):
+        assert sl.to_panel(files, numeric=["x"])["x"].dropna().tolist() == [1, 2, 3, 7]
