@@ -35,6 +35,7 @@ parts:
   - caption: On your own
     chapters:
       - file: book/22-your-data
+      - file: book/panel-template
   - caption: To hand
     chapters:
       - file: book/matrices
