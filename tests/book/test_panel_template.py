@@ -16,7 +16,7 @@ NOTEBOOK = Path(__file__).parents[2] / "book" / "panel-template.ipynb"
 TABLES = ["descriptives", "moran", "tests", "models", "impacts", "other-w"]
 FIGURES = ["outcome", "links", "moran-by-period"]
 BLANK = {"READ_TABLE": {}, "READ_MAP": {}, "RENAME": {}, "LABELS": {}, "TIME": "year"}
-BLANK |= dict.fromkeys(["PERIODS", "ECONOMIC", "MODEL", "CLUSTER", "DYNAMIC"])
+BLANK |= dict.fromkeys(["PERIODS", "ECONOMIC", "MODEL", "DYNAMIC"])
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatlearn.SpatialWarning")
 
