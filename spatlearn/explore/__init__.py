@@ -9,6 +9,7 @@ from spatlearn.explore.clusters import clusters
 from spatlearn.explore.coding import coding
 from spatlearn.explore.controls import Menu, Slider
 from spatlearn.explore.coverage import coverage
+from spatlearn.explore.dynamics import dynamics
 from spatlearn.explore.eigenvectors import eigenvectors
 from spatlearn.explore.family import family
 from spatlearn.explore.frame import Explorer
@@ -41,6 +42,7 @@ __all__ = [
     "clusters",
     "coding",
     "coverage",
+    "dynamics",
     "eigenvectors",
     "family",
     "gwr",
