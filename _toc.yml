@@ -35,6 +35,9 @@ parts:
   - caption: On your own
     chapters:
       - file: book/22-your-data
+  - caption: Research today
+    chapters:
+      - file: book/23-dynamic-panels
   - caption: To hand
     chapters:
       - file: book/matrices
