@@ -300,7 +300,7 @@ def q9(given: Any) -> Question:
                 "Each state needs its own coefficients on the yearly averages of jobs and output.",
                 'Call sl.panel with effects="factors", and read .params["output"].',
             ],
-            moral="The slope now comes from what is left after each state's own share of the cycle.",
+            moral="Each state's own share of the national cycle no longer affects the slope.",
         ),
         Mistake("year effects", twoway, equal, CCE),
         Mistake("unit effects", panel(FORMULA, given.data).params["output"], "Set effects=.", CCE),
@@ -334,7 +334,7 @@ def q10(given: Any) -> Question:
         },
         hints=[
             "For each tool, ask which one problem it was made to solve.",
-            "Think of a fall in the price of oil, which hurts some adjoining states and helps others.",
+            "Think of cheaper oil, which hurts some adjoining states and helps others.",
         ],
         moral="Dynamics say when an association appears. They do not say what causes it.",
     )
