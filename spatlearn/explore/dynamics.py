@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from spatlearn.core.arrays import Array
 from spatlearn.explore import parts
@@ -106,7 +107,7 @@ def dynamics(
     )
 
 
-def _largest_root(tau: float, rho: float, eta: float, omega: Array) -> float:
+def _largest_root(tau: float, rho: float, eta: float, omega: NDArray[np.inexact]) -> float:
     """The spectral radius of (I - rho W)^-1 (tau I + eta W), from the eigenvalues of W."""
     return float(np.abs((tau + eta * omega) / (1 - rho * omega)).max())
 
@@ -144,7 +145,9 @@ def _maps(axes: list[Axes], data: Any) -> Callable[[Array, int], None]:
     return update
 
 
-def _stable_region(ax: Axes, omega: Array, largest: float) -> Callable[[float, float, float], None]:
+def _stable_region(
+    ax: Axes, omega: NDArray[np.inexact], largest: float
+) -> Callable[[float, float, float], None]:
     """Shade the values of tau and eta that are stable at this rho, and mark the chosen ones."""
     (area,) = ax.fill([0], [0], facecolor=(BLUE, 0.2), edgecolor=BLUE, animated=True)
     (dot,) = ax.plot([], [], "o", color=INK, animated=True, zorder=5)

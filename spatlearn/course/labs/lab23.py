@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from spatlearn.core.arrays import Array
 from spatlearn.course.feedback import Mistake
@@ -55,9 +56,9 @@ def _durbin(given: Any, effects: str = "twoway") -> Any:
     return panel(FORMULA, given.data, given.w, model="sdm", effects=effects, dynamic="spacetime")
 
 
-def _cd(E: Array, pairs: Array) -> float:
+def _cd(E: Array, pairs: NDArray[np.bool_]) -> float:
     """The CD statistic of a T by n table, over the pairs marked True above the diagonal."""
-    r = np.corrcoef(E.T)[np.triu(pairs, k=1)]
+    r = np.asarray(np.corrcoef(E.T))[np.triu(pairs, k=1)]
     return float(np.sqrt(len(E) / len(r)) * r.sum())
 
 
@@ -133,7 +134,7 @@ def q3(given: Any) -> Question:
     def version(first: bool = True, later: bool = True, lost: int = 0) -> Callable[..., Array]:
         def after(shock: Array, years: int, tau: float, rho: float, eta: float, W: Array) -> Array:
             A = np.eye(len(W)) - rho * W
-            y = np.linalg.solve(A, shock) if first else shock
+            y: Any = np.linalg.solve(A, shock) if first else shock
             for _ in range(years - lost):
                 y = tau * y + eta * W @ y
                 y = np.linalg.solve(A, y) if later else y
