@@ -58,7 +58,8 @@ def dynamics(
     W, omega, largest = w.sparse, w.spectrum.eigenvalues, w.spectrum.largest or 1.0
 
     def build(figure: Figure) -> Draw:
-        left, right = figure.subfigures(1, 2, width_ratios=[1.75, 1])
+        grid = figure.add_gridspec(1, 2, width_ratios=[1.75, 1])
+        left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         top, bottom = right.subplots(2, height_ratios=[1.25, 1])
         show_maps = _maps(list(left.subplots(2, 2).flat), data)
         show_region, show_path = _stable_region(top, omega, largest), _path(bottom)
