@@ -18,6 +18,7 @@ from spatlearn.core.distance import Places
 from spatlearn.core.errors import InputError, SpatialWarning, check_choice, count, listing
 from spatlearn.core.formula import describe_missing, numbers_as_categories
 from spatlearn.core.long_tables import is_panel, unit_and_period
+from spatlearn.data.time_lags import TimeLags
 from spatlearn.diagnostics.panel_checkup import Problems, absorbed_problems, layout_problems
 from spatlearn.diagnostics.panel_effects import surviving, within
 from spatlearn.models import design as designs
@@ -103,8 +104,7 @@ def check(
             rows = unit_and_period(data, unit or "id", time or "year")
         except InputError as error:
             return _checkup([_refusal("unusable units or periods", error)], ["ids"])
-        by_row = data.set_axis(rows.to_flat_index())[~rows.duplicated()]
-        found = [*layout_problems(rows), *_values(by_row, formula, effects)]
+        found = [*layout_problems(rows), *_panel_values(data, rows, formula, effects)]
         checked.append(f"a panel of {len(rows.unique(0)):,} units ({EFFECTS[effects]})")
         units = rows.get_level_values(0)
         data = data.set_axis(units)[~units.duplicated()]  # each unit's first row stands for it
@@ -134,6 +134,20 @@ def _checkup(found: list[tuple[str, str, str]], checked: list[str]) -> Checkup:
 def _refusal(kind: str, error: InputError) -> tuple[str, str, str]:
     found, _, remedy = str(error).rpartition(". ")
     return (kind, f"{found}.", remedy) if found else (kind, remedy, "")
+
+
+def _panel_values(
+    data: pd.DataFrame, rows: pd.MultiIndex, formula: str | None, effects: str
+) -> Problems:
+    """Name each row by its unit and period, once any lag() and diff() have been made."""
+    lags, data = TimeLags(*rows.names), data[~rows.duplicated()]
+    try:
+        formula, data = lags.rewrite(formula), lags.add_to(data)
+    except InputError as error:
+        formula = None
+        yield _refusal("unusable formula", error)
+    ids = unit_and_period(data, *rows.names).to_flat_index()
+    yield from _values(data.set_axis(ids), formula, effects)
 
 
 def _values(data: pd.DataFrame, formula: str | None, effects: str | None = None) -> Problems:

@@ -34,7 +34,7 @@ def layout_problems(rows: pd.MultiIndex) -> Problems:
         yield "one period", f"{time!r} never changes.", "Treat the table as one map."
     elif jumps := _jumps(periods):
         found = f"The step between periods is longer from {', '.join(jumps[:6])}."
-        remedy = "A static model is unharmed, but a lag in time would span unequal intervals."
+        remedy = "A static model is unharmed. For lag() or dynamic=, use an unbroken run of them."
         yield "uneven periods", found, remedy
 
 

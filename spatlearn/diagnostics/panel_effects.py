@@ -12,6 +12,8 @@ from spatlearn.models import panel
 from spatlearn.results.fitted import Fitted
 from spatlearn.results.specification import Design
 
+TESTABLE = ["unit", "time", "twoway", "random", "pooled"]  # the effects= that these tests allow
+
 
 def group_means(values: Array, design: Design, level: int) -> Array:
     """Give each row the mean of its unit (level 0) or of its period (level 1)."""

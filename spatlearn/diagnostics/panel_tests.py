@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from spatlearn.core.arrays import independent_columns
 from spatlearn.core.errors import InputError, SpatialWarning, check_choice, listing
-from spatlearn.core.hypothesis import TestResult, upper_tail_test
+from spatlearn.core.hypothesis import TestResult, upper_tail, upper_tail_test
 from spatlearn.core.working import Step, WorkedTable
 from spatlearn.diagnostics import panel_effects
 from spatlearn.diagnostics.common_factor import common_factor_test
@@ -84,8 +85,8 @@ def panel_tests(
     Returns
     -------
     DataFrame
-        The `statistic`, `df` and `pvalue` of each test, indexed by group and test. An F test has
-        two `df`. Its `explain()` reads the table, and `sl.tabulate` exports it.
+        The `statistic`, `df` and `pvalue` of each test, indexed by group and test. An F test, as
+        Mundlak's is, has two `df`. Its `explain()` reads the table, and `sl.tabulate` exports it.
 
     Examples
     --------
@@ -96,7 +97,7 @@ def panel_tests(
     >>> tests.loc["SDM against SEM"]["statistic"].round(1).to_dict()
     {'Wald': 1.8, 'LR': 1.8}
     """
-    check_choice("effects", effects, EFFECTS)
+    check_choice("effects", effects, panel_effects.TESTABLE)
     fit = partial(panels.panel, formula, data, unit=unit, time=time)
     plain, pooled = fit(effects=effects), fit(effects="pooled").design
     lagged = new_lags(plain.design, check_weights(w))
@@ -121,7 +122,7 @@ def panel_tests(
         "LR": lr_test(refit(plain, "sar", w), sdm),
     }
     notes = [
-        "LM and F tests follow least squares, and each F allows for the other kind of effects. "
+        "The tests above Hausman's follow least squares, and each F allows for the other effects. "
         "Hausman's and Mundlak's are of random against fixed unit effects in the SDM"
         f"{', with period dummies' if effects in BY_TIME else ''}. The SDM tested against the SAR "
         f"and the SEM has {'no effects' if effects == 'pooled' else EFFECTS[effects]}.",
@@ -202,9 +203,18 @@ def _random(pooled: Design, w: Weights, by_time: bool, clustered: Fitted | None)
         wider = panel_effects.with_columns(design, means, [f"({x})" for x in sdm.design.z_names])
         if clustered:
             wider = replace(wider, effects="pooled", cov=clustered.design.cov)
-        mundlak = wald_test(panels.fit("sar", wider, "ml"), wider.x_names[len(design.x_names) :])
+        wald = wald_test(panels.fit("sar", wider, "ml"), wider.x_names[len(design.x_names) :])
     yield "Hausman", test
-    yield "Mundlak", mundlak
+    yield "Mundlak", _as_f(wald, wider)
+
+
+def _as_f(wald: TestResult, design: Design) -> TestResult:
+    """Only the n unit means inform Mundlak's test, so count degrees of freedom among those."""
+    assert design.layout is not None and isinstance(wald.df, int)
+    means, n = panel_effects.group_means(design.X, design, 0), len(design.layout.units)
+    df = (wald.df, n - len(independent_columns(means)))
+    F = wald.statistic / df[0] * df[1] / n if df[1] else np.nan
+    return replace(wald, statistic=F, df=df, pvalue=upper_tail(F, df))
 
 
 def _steps(groups: dict[str, dict[str, TestResult]], fits: dict[str, PanelFit]) -> list[Step]:

@@ -14,6 +14,7 @@ from spatlearn.core.hypothesis import TestResult
 from spatlearn.core.long_tables import is_panel
 from spatlearn.core.working import Working, quoted
 from spatlearn.diagnostics.lagrange_multiplier import lm_tests
+from spatlearn.diagnostics.panel_effects import TESTABLE
 from spatlearn.diagnostics.refitting import new_lags
 from spatlearn.diagnostics.restrictions import lr_test, omitted_lags_test
 from spatlearn.models import design as designs
@@ -161,6 +162,7 @@ def select(
     check_choice("strategy", strategy, TREES)
     check_level(alpha)
     if is_panel(data, unit, time, effects):
+        check_choice("effects", effects or "unit", TESTABLE)
         if (strategy, effects) == ("elhorst", "random"):
             raise InputError(
                 "With random effects the SDM does not contain the SEM, so Elhorst's tests do not "

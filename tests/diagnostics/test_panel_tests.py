@@ -103,6 +103,7 @@ def test_lm_and_lr_follow_the_dense_formulas(effects, group):
 )
 @pytest.mark.filterwarnings("ignore::spatlearn.SpatialWarning")
 def test_wald_and_mundlak_are_what_a_user_would_work_out(options):
+    """Mundlak's F has 4 restrictions, and 36 unit means less 5 coefficients."""
     data = draw(2, rho=0.3).assign(block=lambda d: d.id // 2)
     tests = sl.panel_tests(F, data, W, effects="twoway", **options)["statistic"]
     sdm = sl.panel(F, data, W, model="sdm", effects="twoway", **options)
@@ -117,7 +118,7 @@ def test_wald_and_mundlak_are_what_a_user_would_work_out(options):
     how = {"effects": "pooled", "cov": "cluster"} if options else {"effects": "random"}
     lagged = ["x1", "x2", "m1", "m2"]
     wider = sl.panel(F + " + m1 + m2 + C(year)", data, W, model="sdm", lagged=lagged, **how)
-    wanted = sl.wald_test(wider, ["m1", "m2", "W_m1", "W_m2"]).statistic
+    wanted = sl.wald_test(wider, ["m1", "m2", "W_m1", "W_m2"]).statistic / 4 * 31 / 36
     assert tests["Random effects", "Mundlak"] == pytest.approx(wanted, rel=1e-4)
 
 
@@ -221,3 +222,14 @@ def test_check_names_each_fault_of_a_panel():
     assert "in 'area', 'age'." in found["absorbed regressors"]
     assert not problems(data, formula=formula, effects="random")
     assert "absorbed response" in problems(data, formula="area ~ x1")
+
+
+def test_a_lag_in_time_is_the_same_as_one_made_by_hand():
+    data, formula = draw(7, rho=0.3), "y ~ x1 + lag(x2)"
+    by_hand = data.assign(x2=data.groupby("id")["x2"].shift()).dropna()
+    ours, wanted = sl.panel_tests(formula, data, W), sl.panel_tests(F, by_hand, W)
+    assert ours["statistic"].tolist() == pytest.approx(wanted["statistic"].tolist())
+    assert sl.select(formula, data, W).fit.llf == pytest.approx(sl.select(F, by_hand, W).fit.llf)
+    assert not problems(data, formula=formula)
+    found = problems(data.query("year != 2002"), formula=formula)
+    assert list(found) == ["uneven periods", "unusable formula"]
