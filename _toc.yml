@@ -36,6 +36,9 @@ parts:
     chapters:
       - file: book/22-your-data
       - file: book/panel-template
+  - caption: Research today
+    chapters:
+      - file: book/23-dynamic-panels
   - caption: To hand
     chapters:
       - file: book/matrices
