@@ -92,7 +92,9 @@ def test_munnell_in_yearly_files_with_a_gap_an_island_and_a_square(tmp_path):
 
     assert "The panel is short" in names["results"]
     assert "dynamic-impacts.tex" in names["saved"] and "response.png" not in names["saved"]
-    cited = re.findall(r"\\cite\{(.*?)\}", (names["out"] / "methods-dynamic.tex").read_text("utf-8"))
+    cited = re.findall(
+        r"\\cite\{(.*?)\}", (names["out"] / "methods-dynamic.tex").read_text("utf-8")
+    )
     entries = re.findall(r"@\w+\{(.*),", (names["out"] / "methods.bib").read_text("utf-8"))
     assert set(",".join(cited).split(",")) <= set(entries)
     assert len(entries) == len(set(entries))
@@ -138,7 +140,7 @@ def test_two_periods_give_the_static_paper_and_say_what_was_skipped(tmp_path):
     (tmp_path / "results").mkdir()
     (tmp_path / "results" / "dynamic.tex").touch()  # from an earlier run
     names = run_template(tmp_path, **explosive_towns(tmp_path, 2), MODEL="sdem")
-    assert "did not allow the CD test or the dynamic model" in names["results"]
+    assert "leave out the CD test and the dynamic model" in names["results"]
     assert "dynamic.tex" not in names["saved"]
 
 
