@@ -38,7 +38,8 @@ def _world():
     years = [draw(effect + t / 2).assign(year=2000 + t) for t in range(T)]
     long = pd.concat(years).rename_axis("id").reset_index().sample(frac=1, random_state=1)
     band = sl.weights.knn(d, 3).symmetrize()
-    return {"d": draw(), "long": long, "w": w, "band": band, "f": "y ~ x + q", "sl": sl}
+    tables = {"d": draw(), "long": long, "long_gaps": long.iloc[45:]}
+    return tables | {"w": w, "band": band, "f": "y ~ x + q", "sl": sl}
 
 
 WORLD = _world()

@@ -114,10 +114,10 @@ def europe(model):
 
 
 @cache
-def states(last, model, effects, method):
+def states(last, model, effects, method, moments="full"):
     data = sl.datasets.load("munnell").query("year <= @last")
     w = None if model == "ols" else sl.datasets.weights("munnell").standardize()
-    return sl.panel(OUTPUT, data, w, model=model, effects=effects, method=method)
+    return sl.panel(OUTPUT, data, w, model=model, effects=effects, method=method, moments=moments)
 
 
 def panels(last, model):
@@ -134,7 +134,8 @@ def panels(last, model):
         V = (fixed.cov_params() * (T - 1) / T - random.cov_params()).loc[gap.index, gap.index]
         return [{"statistic": gap @ np.linalg.solve(V, gap)}]
     effects = "pooled" if "pooled" in words else "unit" if "fe" in words else "random"
-    fit = states(last, kind, effects, "gmm" if {"gm", "swar"} & {*words} else "ml")
+    moments = {"initial": "initial", "weights": "partial"}.get(words[-1], "full")
+    fit = states(last, kind, effects, "gmm" if {"gm", "swar"} & {*words} else "ml", moments)
     found, N, k = figures(fit), fit.nobs, len(fit.params)
     if effects == "pooled":
         found["r2"] = 1 - fit.resid.var() / (fit.resid + fit.fittedvalues).var()

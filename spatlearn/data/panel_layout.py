@@ -1,30 +1,73 @@
 """Put a long table in order: period by period, with the regions in one order throughout."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from spatlearn.core import labels
 from spatlearn.core.arrays import Array, Positions
 from spatlearn.core.errors import InputError, count, listing
 from spatlearn.data.periods import period_columns
-from spatlearn.weights.matrix import Weights, aligned, check_linked
+from spatlearn.weights.matrix import Weights, aligned, check_linked, check_weights
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The units and periods of a balanced panel, and each row's place in the stack."""
+    """The units and periods of a panel, and each row's place in the stack."""
 
     units: pd.Index
     periods: pd.Index
     rows: pd.MultiIndex  # (unit, period), in the order of the user's table
     places: Positions
+    cells: Positions | None = None  # if some rows are absent, period * n + unit for the others
+    gaps: bool = False  # whether rows may be absent, so that W may have further units
+    lost: tuple[int, int] = (0, 0)  # how many units, and periods, are left with no row
 
     @property
     def shape(self) -> tuple[int, int]:
         """T and n."""
         return len(self.periods), len(self.units)
+
+    @property
+    def balanced(self) -> bool:
+        """Whether every unit has a row in every period."""
+        return self.cells is None
+
+    @cached_property
+    def unit_of(self) -> Positions:
+        """The position among `units` of each row of the stack."""
+        return self._cells % len(self.units)
+
+    @cached_property
+    def period_of(self) -> Positions:
+        """The position among `periods` of each row of the stack."""
+        return self._cells // len(self.units)
+
+    @property
+    def _cells(self) -> Positions:
+        return np.arange(len(self.places)) if self.cells is None else self.cells
+
+    @property
+    def present(self) -> NDArray[np.bool_]:
+        """Whether there is a row, by period and unit."""
+        found = np.zeros(self.shape, bool)
+        found[self.period_of, self.unit_of] = True
+        return found
+
+    @property
+    def blocks(self) -> list[slice]:
+        """Each period's rows in the stack."""
+        return [slice(*ends) for ends in pairwise([0, *np.bincount(self.period_of).cumsum()])]
+
+    def keeping(self, labelled: pd.Index) -> "Layout":
+        """Keep the rows that have these (unit, period) labels."""
+        kept = _layout(self.rows[self.rows.to_flat_index().isin(labelled)], gaps=True)
+        lost = len(self.units) - len(kept.units), len(self.periods) - len(kept.periods)
+        return replace(kept, lost=lost)
 
     def stacked(self, data: pd.DataFrame) -> pd.DataFrame:
         """Return the table in the order of the stack, indexed by (unit, period)."""
@@ -36,18 +79,25 @@ class Layout:
 
     def weights(self, w: Weights) -> Weights:
         """Match W to the units."""
+        if self.gaps and check_weights(w).n > len(self.units):
+            w = w.subset(self.units)
         w = aligned(w, pd.DataFrame(index=self.units))
         check_linked(w)
         return w
 
 
-def arrange(data: pd.DataFrame, unit: str, time: str) -> Layout:
-    """Find the units and periods, in columns or the index, and refuse repeats and gaps."""
+def arrange(data: pd.DataFrame, unit: str, time: str, *, gaps: bool = False) -> Layout:
+    """Find the units and periods, in columns or the index. Refuse repeats, and unwanted gaps."""
     labels.check_table(data)
     if unit == time:
         raise InputError(f"unit= and time= both name {unit!r}. They must be different columns.")
     _refuse_wide(data, unit, time)
     rows = pd.MultiIndex.from_arrays([_key(data, "unit", unit), _key(data, "time", time)])
+    return _layout(rows.set_names([unit, time]), gaps)
+
+
+def _layout(rows: pd.MultiIndex, gaps: bool) -> Layout:
+    unit, time = rows.names
     units, periods = (labels.as_index(rows.get_level_values(i).unique().tolist()) for i in (0, 1))
     units, periods = (ids[labels.id_order(ids)] for ids in (units, periods))
     if rows.has_duplicates:
@@ -58,16 +108,18 @@ def arrange(data: pd.DataFrame, unit: str, time: str) -> Layout:
     n, T = len(units), len(periods)
     places = periods.get_indexer(rows.get_level_values(1)) * n
     places += units.get_indexer(rows.get_level_values(0))
-    if len(places) < n * T:
-        gaps = np.setdiff1d(np.arange(min(n * T, len(places) + 20)), places)[:20]
-        pairs = zip(units[gaps % n].tolist(), periods[gaps // n].tolist(), strict=True)
+    if len(places) < n * T and not gaps:
+        holes = np.setdiff1d(np.arange(min(n * T, len(places) + 20)), places)[:20]
+        pairs = zip(units[holes % n].tolist(), periods[holes // n].tolist(), strict=True)
         raise InputError(
             f"The panel is unbalanced: {count(n * T - len(places), 'row')} of {n:,} units by {T:,} "
             f"periods {'is' if n * T - len(places) == 1 else 'are'} missing, first "
-            f"{listing(pairs, 20)}. A spatial lag needs every neighbour in every period. Fill in "
-            "the gaps, or leave out those units (with w.subset) or those periods."
+            f"{listing(pairs, 20)}. Fill in the gaps or, for sl.panel to fit the rows that there "
+            "are, pass it missing='drop'."
         )
-    return Layout(units.rename(unit), periods.rename(time), rows, places)
+    cells, places = np.unique(places, return_inverse=True)
+    some = cells if len(cells) < n * T else None
+    return Layout(units.rename(unit), periods.rename(time), rows, places, some, gaps)
 
 
 def _refuse_wide(data: pd.DataFrame, unit: str, time: str) -> None:

@@ -42,6 +42,12 @@ def common_factor_test(fit: Fitted, *, kind: str | None = None) -> TestResult:
     if check_result(fit).model != "sdm":
         raise InputError(f"The common-factor test needs an sl.sdm fit, not {fit.model.upper()}.")
     design, plain_ml = fit.design, fit.method == "ml" and fit.cov_type == "classic"
+    if design.unbalanced and design.effects != "pooled":
+        fit.refuse(
+            "common-factor test",
+            "Where W changes from period to period, an error model's effects are not an SDM's. "
+            "Set the two beside each other with sl.compare.",
+        )
     if design.effects == "random" and kind == "lr":
         fit.refuse(
             "LR test of the common factor", "Its SDM does not nest its SEM. Use kind='wald'."

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatlearn.core.arrays import residuals
+from spatlearn.core.arrays import Array, residuals
 from spatlearn.core.errors import InputError, warn
 from spatlearn.core.hypothesis import upper_tail
 from spatlearn.core.working import Step, WorkedTable, quoted, tex_number
+from spatlearn.estimators.panel.transforms import BY_UNIT
 from spatlearn.results.linear import Fit
 from spatlearn.results.residual_moran import score_variance
 from spatlearn.results.result import check_result
@@ -84,8 +85,13 @@ def lm_tests(fit: Any, w: Weights, *, heteroskedastic: bool = False) -> pd.DataF
 def _after_least_squares(fit: Fit, w: Weights, heteroskedastic: bool) -> Worked:
     design, e = fit.design, fit.noise()
     W, y, X = design.for_whitened(w).sparse, design.whiten(design.y), design.whiten(design.Z)
-    periods, S = design.nuisance if design.layout else 0, W + W.T
-    s2, (shift, shrink) = e @ e / (len(e) - periods), _time_effects(S, periods)
+    dummies, S = design.nuisance if design.layout else 0, W + W.T
+    if heteroskedastic and design.unbalanced and design.effects in BY_UNIT:
+        raise InputError(
+            "With unit effects, heteroskedastic=True needs a balanced panel. Leave it out, or fit "
+            "model='sar' with cov='cluster' and test its rho with sl.wald_test."
+        )
+    s2, (shift, shrink) = e @ e / (len(e) - dummies), _effects(S, X[:, X.shape[1] - dummies :])
     a, b = e @ (W @ e) / s2 + shift, e @ (W @ y) / s2 + shift  # the scores of lambda and of rho
     mu = residuals(X, W @ (y - e))  # the part of W X beta that X does not explain
     v = e**2 / s2 if heteroskedastic else np.ones(len(e))  # each region's relative variance
@@ -143,14 +149,15 @@ def _after_least_squares(fit: Fit, w: Weights, heteroskedastic: bool) -> Worked:
     return statistics, [*steps, robust]
 
 
-def _time_effects(S: Any, periods: int) -> tuple[float, float]:
-    """Centring each period of a panel pulls the scores down, and shrinks their variance."""
-    if not periods:
+def _effects(S: Any, dummies: Array) -> tuple[float, float]:
+    """Estimating a panel's effects as dummies pulls the scores down, and shrinks their variance."""
+    if not dummies.size:
         return 0.0, 1.0
-    N, n, whole = S.shape[0], S.shape[0] // periods, S.power(2).sum()
-    trace = S.sum() / n
-    left = whole - 2 * (S.sum(axis=1) ** 2).sum() / n + trace**2 / periods
-    return trace / 2, (left - trace**2 / (N - periods)) / whole
+    (N, k), U, whole = dummies.shape, np.linalg.qr(dummies)[0], S.power(2).sum()
+    SU = S @ U
+    USU = U.T @ SU
+    trace, left = np.trace(USU), whole - 2 * (SU**2).sum() + (USU**2).sum()
+    return trace / 2, (left - trace**2 / (N - k)) / whole
 
 
 def _after_lag_model(fit: Fit, w: Weights) -> Worked:

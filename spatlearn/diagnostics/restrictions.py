@@ -151,6 +151,11 @@ def _check_nested(small: Fitted, big: Fitted) -> None:
             "likelihoods cannot be compared. Use sl.wald_test, or sl.hausman for the effects."
         )
     lag, error = small.terms.lag, small.terms.error
+    if error and not big.terms.error and big.design.unbalanced and effects != "pooled":
+        raise InputError(
+            "In an unbalanced panel with fixed effects, an error model is a special case only of "
+            "another, for W changes from period to period. Compare their AIC."
+        )
     # Plain regression is a special case of any model with its likelihood. Otherwise a model is one
     # only of its own kind, and the linear family is one kind.
     plain = small.model in FAMILY and not small.terms.spatial_names

@@ -13,11 +13,12 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg import helmert
 
 from spatlearn.core.arrays import Array, Positions, inverse_cross_product
 from spatlearn.core.errors import InputError
+from spatlearn.estimators.panel.transforms import back_in_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,7 @@ class Correlated(Covariance):
     remedy: str = ""  # for a variance of zero or less
     contrasts: int = 0  # T, if the rows are T - 1 contrasts between periods
     within_units: bool = False  # whether only a unit's own periods may be correlated
+    present: NDArray[np.bool_] | None = None  # by period and unit, if `pairs` needs a full grid
 
     def pairs(self, scores: Array, k: int | None) -> Array:
         """Give scores' K scores. With `k` coefficients, apply any small-sample factor."""
@@ -77,8 +79,12 @@ class Correlated(Covariance):
     def meat(self, X: Array, e: Array, k: int | None = None) -> Array:
         """Estimate the variance of X'e."""
         if T := self.contrasts:  # back to the periods themselves, less each unit's mean
-            X, e = ((helmert(T).T @ v.reshape(T - 1, -1)).reshape(-1, *v.shape[1:]) for v in (X, e))
-        meat = self.pairs(X * e[:, None], k)
+            X, e = back_in_time(X, T), back_in_time(e, T)
+        scores = X * e[:, None]
+        if self.present is not None:  # an absent row has a score of zero
+            scores = np.zeros((self.present.size, X.shape[1]))
+            scores[self.present.ravel()] = X * e[:, None]
+        meat = self.pairs(scores, k)
         return (meat + meat.T) / 2
 
     def of(self, X: Array, e: Array, sigma2: float) -> Array:

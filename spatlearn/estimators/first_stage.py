@@ -7,24 +7,27 @@ from spatlearn.estimators.covariance import CLASSIC, Covariance
 from spatlearn.estimators.estimate import Strength
 
 
-def first_stage_f(x: Array, Q: Array, outside: int, cov: Covariance) -> float:
+def first_stage_f(x: Array, Q: Array, outside: int, cov: Covariance, lost: int = 0) -> float:
     """Test that the last `outside` of the orthonormal instruments Q predict nothing of x."""
     slopes = Q.T @ x
     e, gap = x - Q @ slopes, slopes[-outside:]
     if e @ e <= 1e-20 * (gap @ gap):
         return np.inf
-    V = cov.of(Q, e, e @ e / (len(x) - Q.shape[1]))[-outside:, -outside:]
+    V = cov.of(Q, e, e @ e / (len(x) - lost - Q.shape[1]))[-outside:, -outside:]
     values = np.linalg.eigvalsh(V)  # with fewer clusters than instruments, there is no test
     if values[0] <= 1e-10 * values[-1]:
         return np.nan
     return float(gap @ np.linalg.solve(V, gap) / outside)
 
 
-def strengths(Z: Array, exogenous: Array, H: Array, cov: Covariance) -> list[Strength]:
+def strengths(
+    Z: Array, exogenous: Array, H: Array, cov: Covariance, lost: int = 0
+) -> list[Strength]:
     """Give the first-stage F of each instrumented column of Z.
 
     With several, each can have a high F of its own, and yet the instruments predict them all in
-    the same way. So each is also tested for what the others leave of it.
+    the same way. So each is also tested for what the others leave of it. The data have `lost`
+    degrees of freedom to any effects that were regressed out.
     """
     both = np.column_stack([exogenous, H])
     Q = np.linalg.qr(both[:, independent_columns(both)])[0]
@@ -33,8 +36,8 @@ def strengths(Z: Array, exogenous: Array, H: Array, cov: Covariance) -> list[Str
     Z_hat = Q @ (Q.T @ Z)
 
     def tested(x: Array) -> tuple[float, float]:
-        classic = first_stage_f(x, Q, outside, CLASSIC)
-        return classic if cov is CLASSIC else first_stage_f(x, Q, outside, cov), classic
+        classic = first_stage_f(x, Q, outside, CLASSIC, lost)
+        return classic if cov is CLASSIC else first_stage_f(x, Q, outside, cov, lost), classic
 
     for j, x in enumerate(Z.T):
         alone = given = tested(x)

@@ -34,7 +34,7 @@ def inverse_information(
         total[k:, k:] += from_covariance
         return total
 
-    V = _inverse(both(D.T @ D / sigma2, cross_traces(spatial, lag)))
+    V = invert(both(D.T @ D / sigma2, cross_traces(spatial, lag)))
 
     # A robust covariance has V as its bread, and the variance of the two parts as its meat.
     if isinstance(cov, White):
@@ -47,7 +47,8 @@ def inverse_information(
     return V
 
 
-def _inverse(information: Array) -> Array:
+def invert(information: Array) -> Array:
+    """Invert an information matrix, or refuse a singular one."""
     unit = np.outer(*[np.sqrt(np.diag(information))] * 2)  # so that units of measurement cancel
     if np.linalg.cond(information / unit) > 1e14:
         raise InputError(

@@ -54,9 +54,10 @@ def build(
     evaluated = [formulas.evaluate(side, data) for side in sides]
     used = [name for side in evaluated for name in formulas.columns_used(side.model_spec, data)]
     data, others = _with_columns(data, layout, cov, weights)
-    if len(data := _complete_rows(data, used + others, missing)) < rows:
+    if len(data := _complete_rows(data, used + others, missing, layout)) < rows:
         matrices = [None if one is None else one.subset(data.index) for one in matrices]
         evaluated = [formulas.evaluate(side, data) for side in sides]
+        layout = layout and layout.keeping(data.index)
     (w, w_error, kernel), (left, right, *extra) = matrices, evaluated
     for one in filter(None, [w, w_error]):
         check_linked(one)
@@ -104,7 +105,9 @@ def _with_columns(
     return data, names
 
 
-def _complete_rows(data: pd.DataFrame, used: list[str], missing: str | None) -> pd.DataFrame:
+def _complete_rows(
+    data: pd.DataFrame, used: list[str], missing: str | None, layout: Layout | None = None
+) -> pd.DataFrame:
     if missing is not None:
         check_choice("missing", missing, ["raise", "drop"])
     used = list(dict.fromkeys(used))
@@ -112,7 +115,7 @@ def _complete_rows(data: pd.DataFrame, used: list[str], missing: str | None) -> 
         return data
     complete = data[used].notna().all(axis=1).to_numpy()
     if missing != "drop" or not complete.any():
-        drop = ", or pass missing='drop' to leave these regions out"
+        drop = f", or pass missing='drop' to leave these {'rows' if layout else 'regions'} out"
         raise InputError(f"{gaps}. Fill in the values{drop if missing and complete.any() else ''}.")
     return data[complete]
 
@@ -164,7 +167,8 @@ def _instrumented(
 
 def _columns(design: Design, names: str | Sequence[str]) -> set[int]:
     """Find columns of X by name. A factor may be named as a whole, or one dummy at a time."""
-    known = {str(term): list(j) for term, j in design.x_terms.term_indices.items()}
+    gone = "Intercept" in design.x_terms.column_names and "Intercept" not in design.x_names
+    known = {str(term): [j - gone for j in js] for term, js in design.x_terms.term_indices.items()}
     known.pop("1", None)
     known |= {name: [j] for j, name in enumerate(design.x_names)}
     chosen = set()

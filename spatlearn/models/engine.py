@@ -37,7 +37,7 @@ def fit(model: str, design: Design, method: str, *, lagged: Names = None, w_lags
 
 def estimate(terms: Terms, design: Design, method: str, w_lags: int = 2) -> Estimate:
     """Hand a design to the estimator. A panel comes here too, once it has lost its effects."""
-    _check(terms, design, method)
+    check(terms, design, method)
     y, Z = design.whiten(design.y), design.whiten(design.Z)  # only weights and GLS change them
     W, M = design.W if terms.lag else None, design.M if terms.error else None
     if method == "ml":
@@ -71,11 +71,13 @@ def _with_instruments(terms: Terms, design: Design, method: str, w_lags: int) ->
     suspects |= {f"W_{design.y_name}": W @ y} if W else {}
     if not suspects:
         return replace(found, stages=None)
-    Fs = strengths(np.transpose([*suspects.values()]), Z[:, design.exogenous], H, cov)
+    Fs = strengths(
+        np.transpose([*suspects.values()]), Z[:, design.exogenous], H, cov, design.regressed_out
+    )
     return replace(found, strength=dict(zip(suspects, Fs, strict=True)))
 
 
-def _check(terms: Terms, design: Design, method: str) -> None:
+def check(terms: Terms, design: Design, method: str) -> None:
     """Refuse a design or a method that cannot give valid estimates, or these standard errors."""
     cov = design.cov
     if design.endog and method in ("ml", "best_iv"):

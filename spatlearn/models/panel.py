@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from spatlearn.core.errors import InputError, check_choice, listing, warn
-from spatlearn.data.panel_layout import arrange
+from spatlearn.core.errors import InputError, check_choice, warn
+from spatlearn.data.panel_layout import Layout, arrange
 from spatlearn.estimators.covariance import Correlated
-from spatlearn.estimators.estimate import NORMAL, Estimate, Likelihood
+from spatlearn.estimators.estimate import NORMAL, Estimate, Likelihood, TwoStages
 from spatlearn.estimators.least_squares import normal_loglik
 from spatlearn.estimators.panel.random_ml import random_effects
 from spatlearn.estimators.panel.random_moments import kkp, variance_components
-from spatlearn.estimators.panel.transforms import absorbed, quasi_demeaned
+from spatlearn.estimators.panel.transforms import BY_UNIT, absorbed, back_in_time, quasi_demeaned
 from spatlearn.models import design as designs
-from spatlearn.models import engine
+from spatlearn.models import engine, unbalanced
+from spatlearn.models.absorbed import refuse_absorbed
 from spatlearn.models.design import Names
-from spatlearn.models.instruments import instruments
+from spatlearn.models.instruments import instruments as choose_instruments
 from spatlearn.models.standard_errors import Cov
 from spatlearn.results.panel import EFFECTS, PanelFit
 from spatlearn.results.specification import Design
@@ -39,6 +40,10 @@ def panel(
     method: str = "ml",
     lagged: Names = None,
     cov: Cov = "classic",
+    endog: Names = None,
+    instruments: Names = None,
+    moments: str = "full",
+    missing: str = "raise",
 ) -> PanelFit:
     """Fit a model to the same regions observed in several periods (chapter 16).
 
@@ -47,7 +52,7 @@ def panel(
     formula : str
         The response and the regressors, as in "log(gsp) ~ log(emp) + unemp".
     data : DataFrame
-        A balanced long table: one row for each unit in each period, with no missing value.
+        A long table: one row for each unit in each period. For one with gaps, see `missing`.
     w : Weights, optional
         Who neighbours whom among the units, in every period. Each model needs it but "ols", which
         refuses it.
@@ -55,9 +60,10 @@ def panel(
         The column, or level of the index, that holds the ids of W.
     time : str, default "year"
         The column, or level of the index, that holds the periods.
-    model : {"ols", "slx", "sar", "sem", "sdm", "sdem", "kkp"}, default "ols"
+    model : {"ols", "slx", "sar", "sem", "sdm", "sdem", "sarar", "gns", "kkp"}, default "ols"
         The spatial terms, as in the function of that name. "kkp" is Kapoor, Kelejian and Prucha's
-        error model, in which the random effects are spatially correlated too.
+        error model, in which the random effects are spatially correlated too. "sarar" and "gns"
+        take any effects but random ones.
     effects : {"unit", "time", "twoway", "random", "pooled"}, optional
         By default "unit", or "random" for "kkp". Fixed effects always get Lee and Yu's correction.
 
@@ -73,18 +79,32 @@ def panel(
         parameter and no random effects, both are least squares. With random effects, the only error
         model that "gmm" fits is "kkp".
     lagged : str or list of str, optional
-        The regressors that enter WX in "slx", "sdm" and "sdem": by default, all but the constant.
+        The regressors that enter WX in "slx", "sdm", "sdem" and "gns": by default, all but the
+        constant.
     cov : str or a choice from sl.cov, default "classic"
         The standard errors. "cluster" allows any correlation over time within a unit.
         `sl.cov.cluster` does so for groups of your choice, and `sl.cov.conley` and
         `sl.cov.driscoll_kraay` allow correlation across the map. With Wy in the model, correlation
         between units needs `method="gmm"`. With random effects, anything but "classic" does.
+    endog : str or list of str, optional
+        Regressors that are correlated with the error, as in `sl.iv`. With a spatial parameter or
+        random effects they need `method="gmm"`. "kkp" does not take them.
+    instruments : str or list of str, optional
+        Variables from outside the model that predict them. Fixed effects must leave some of each.
+    moments : {"full", "partial", "initial"}, default "full"
+        How "kkp" with `method="gmm"` weights its six moments: by their precision, by the two
+        variances alone, or not at all, with lambda from the three that are within units.
+    missing : {"raise", "drop"}, default "raise"
+        "drop" fits the complete rows that there are, and the summary counts them. If that leaves
+        the panel unbalanced, each period has `w.subset` of the units then present, which assumes
+        that an absent unit affects no other. Random effects are then refused, and "sarar" and "gns"
+        with fixed effects need `method="gmm"`.
 
     Returns
     -------
     PanelFit
-        With `params`, `impacts()` and the `unit_effects` or `time_effects`. Its residuals and
-        predictions are indexed by unit and period.
+        With `params`, `impacts()`, `rsquared_within` and the `unit_effects` or `time_effects`. Its
+        residuals and predictions are indexed by unit and period.
 
     Examples
     --------
@@ -96,21 +116,30 @@ def panel(
     >>> fit = sl.panel(formula, states, effects="twoway", cov="cluster")
     >>> print(fit.params["log(emp)"].round(3), fit.bse["log(emp)"].round(3))
     0.769 0.084
+
+    An unbalanced panel, without every tenth row:
+
+    >>> fit = sl.panel(formula, states.drop(states.index[::10]), w, model="sem", missing="drop")
+    >>> fit.nobs, round(fit.lam, 2)
+    (734, 0.0)
     """
-    check_choice("model", model, ["ols", "slx", "sar", "sem", "sdm", "sdem", "kkp"])
+    check_choice("model", model, ["ols", "slx", "sar", "sem", "sdm", "sdem", "sarar", "gns", "kkp"])
     effects = ("random" if model == "kkp" else "unit") if effects is None else effects
     check_choice("effects", effects, EFFECTS)
     check_choice("method", method, ["ml", "gmm"])
+    check_choice("moments", moments, ["full", "partial", "initial"])
+    check_choice("missing", missing, ["raise", "drop"])
+    if moments != "full" and (model, method) != ("kkp", "gmm"):
+        raise InputError("moments= is for model='kkp' with method='gmm'. Leave it out.")
     terms = MODELS[model]
     method = method if terms.spatial_names or effects == "random" else "ols"
     _check_options(model, effects, method, w is not None, lagged is not None)
-    layout = arrange(data, unit, time)
-    T, n = layout.shape
-    if min(T, n) < 2:
-        raise InputError("A panel needs two or more units and periods. Use sl.ols or sl.sar.")
-    w = None if w is None else layout.weights(w)
-    design = designs.build(formula, layout.stacked(data), None, None, cov, layout=layout)
-    design = replace(design, w=w, effects=effects)
+    layout = arrange(data, unit, time, gaps=missing == "drop")
+    _check_size(layout)
+    design = designs.build(
+        formula, layout.stacked(data), None, missing, cov, endog, instruments, layout=layout
+    )
+    design = replace(_on_map(design, w), effects=effects).noting(moments=moments)
     return fit(
         model,
         design if effects in ("pooled", "random") else _without_constant(design),
@@ -124,6 +153,10 @@ def fit(model: str, design: Design, method: str, *, lagged: Names = None) -> Pan
     terms = MODELS[model]
     if terms.durbin:
         design = replace(design, lagged=designs.choose_lags(design, lagged))
+    if design.endog and method == "ols":
+        method = "iv"
+    if design.unbalanced:
+        return unbalanced.fit(model, design, method)
     if design.effects == "random":
         found = _random_effects(model, design, method)
     else:
@@ -138,6 +171,23 @@ def fit(model: str, design: Design, method: str, *, lagged: Names = None) -> Pan
     return PanelFit(model, method, design, found, notes)
 
 
+def _check_size(layout: Layout) -> None:
+    if min(layout.shape) < 2:
+        raise InputError("A panel needs two or more units and periods. Use sl.ols or sl.sar.")
+
+
+def _on_map(design: Design, w: Weights | None) -> Design:
+    """Match W to the units that are left, and count those that only W has."""
+    layout = design.layout
+    assert layout is not None
+    _check_size(layout)
+    if w is None:
+        return design
+    matched = layout.weights(w)
+    layout = replace(layout, lost=(w.n - matched.n, layout.lost[1]))
+    return replace(design, w=matched, layout=layout)
+
+
 def _check_options(model: str, effects: str, method: str, w: bool, lagged: bool) -> None:
     terms = MODELS[model]
     problems = {
@@ -147,6 +197,9 @@ def _check_options(model: str, effects: str, method: str, w: bool, lagged: bool)
         f"model={model!r} has no WX, so lagged= does not apply.": lagged and not terms.durbin,
         "model='kkp' is about random effects. With other effects, use model='sem'.": (
             model == "kkp" and effects != "random"
+        ),
+        "A model with both rho and lambda takes fixed effects or none. Fit with effects='unit'.": (
+            effects == "random" and terms.lag and terms.error
         ),
         "With random effects, moments fit only the error model called 'kkp'. Use that, or "
         "method='ml'.": (effects, method) == ("random", "gmm") and terms.error and model != "kkp",
@@ -162,19 +215,15 @@ def _without_constant(design: Design) -> Design:
         return design
     if len(design.x_names) == 1:
         raise InputError("With fixed effects the formula needs at least one regressor.")
-    return replace(design, X=design.X[:, 1:], x_names=design.x_names[1:])
+    endog = tuple(j - 1 for j in design.endog)
+    return replace(design, X=design.X[:, 1:], x_names=design.x_names[1:], endog=endog)
 
 
 def _fixed_effects(terms: Terms, design: Design, method: str) -> Estimate:
     """Take the effects out, fit what is left as a cross-section, and drop any time dummies."""
-    effects, names = str(design.effects), np.array([design.y_name, *design.z_names])
-    gone = absorbed(np.column_stack([design.y, design.Z]), design.periods, effects)
-    if effects != "pooled" and gone.any():
-        how = {"unit": "from unit to unit", "time": "from period to period"}
-        raise InputError(
-            f"{listing(names[gone])} varies only {how.get(effects, 'by unit or by period')}, so "
-            "the fixed effects absorb it. Leave it out, or choose other effects=."
-        )
+    effects, T = str(design.effects), design.periods
+    if effects != "pooled":
+        refuse_absorbed(design, lambda values: absorbed(values, T, effects))
     flat = without_effects(design, centre=method == "ml" and can_centre(design.weights))
     found, dummies = (
         engine.estimate(terms, flat, method),
@@ -188,6 +237,8 @@ def _fixed_effects(terms: Terms, design: Design, method: str) -> Estimate:
         elif flat.nuisance:  # this one counts the periods' means, so it compares with no other
             of = f"{NORMAL} with {EFFECTS[effects]}, the time effects estimated"
         found = replace(found, likelihood=Likelihood(llf, of))
+    if found.stages and effects in BY_UNIT:  # Sargan's test sets them beside the rows' own cov
+        found = replace(found, stages=TwoStages(*(back_in_time(v, T) for v in found.stages)))
     V = np.delete(np.delete(found.cov, dummies, axis=0), dummies, axis=1)
     return replace(found, beta=np.delete(found.beta, dummies), cov=V)
 
@@ -195,7 +246,15 @@ def _fixed_effects(terms: Terms, design: Design, method: str) -> Estimate:
 def _random_effects(model: str, design: Design, method: str) -> Estimate:
     y, Z, T, terms = design.y, design.Z, design.periods, MODELS[model]
     designs.check(design, terms.spatial_names)
+    if design.endog and terms.error:
+        other = "model='sem', " if model == "kkp" else ""
+        raise InputError(
+            "With random effects, an error model takes X as exogenous. For endog=, use "
+            f"{other}effects='unit' and method='gmm'."
+        )
     if method == "ml":
+        if design.endog:
+            raise InputError("method='ml' takes X as exogenous. For endog=, use 'gmm'.")
         if isinstance(design.cov, Correlated):
             other = "model='kkp' with method='gmm'" if terms.error else "method='gmm'"
             raise InputError(
@@ -206,9 +265,11 @@ def _random_effects(model: str, design: Design, method: str) -> Estimate:
             y, Z, design.w, T, lag=terms.lag, error=terms.error, kkp=model == "kkp"
         )
     if model == "kkp":
-        return kkp(y, Z, design.weights, T, design.cov)
+        return kkp(y, Z, design.weights, T, design.cov, design.options.get("moments", "full"))
     regressors = np.column_stack([Z, design.W @ y]) if terms.lag else Z
-    variances = variance_components(y, regressors, instruments(design, terms.lag, 2), T)
+    variances = variance_components(y, regressors, choose_instruments(design, terms.lag, 2), T)
     y, X = (quasi_demeaned(v, T, variances["phi"]) for v in (y, design.X))
-    found = engine.estimate(terms, replace(design, y=y, X=X), method)
+    if (Q := design.Q) is not None:
+        Q = pd.DataFrame(quasi_demeaned(Q.to_numpy(), T, variances["phi"]), columns=Q.columns)
+    found = engine.estimate(terms, replace(design, y=y, X=X, Q=Q), method)
     return replace(found, variances=variances, likelihood=None)

@@ -201,8 +201,11 @@ class Cluster(Request):
             raise InputError(f"{name!r} has one value, so one cluster. Choose another column.")
         by = " and ".join(self.columns)
         words = f"clustered by {by} ({' and '.join(f'{size:,}' for size in sizes)} clusters)"
-        by_unit = len(ways) == 1 and layout is not None and sizes[0] == len(layout.units)
-        by_unit = by_unit and not np.ptp(ways[0].reshape(-1, sizes[0]), axis=0).any()
+        by_unit = (
+            len(ways) == 1
+            and layout is not None
+            and np.array_equal(ways[0], pd.factorize(layout.unit_of)[0])
+        )
         caution = _too_few(G, "cluster")
         return Clustered(
             "clustered", words, G - 1, caution, ways=ways, within_units=by_unit, remedy=FINER
@@ -221,7 +224,7 @@ class Conley(Request):
     def on(self, data: pd.DataFrame, layout: Layout | None) -> Covariance:
         if layout is None and self.lags is not None:
             raise InputError("lags= counts a panel's periods. Leave it out, or use sl.panel.")
-        places = Places(data if layout is None else self._first_period(data, layout), self.coords)
+        places = Places(data if layout is None else self._first_rows(data, layout), self.coords)
         (i, j, distance), n = places.within(self.cutoff), len(places.ids)
         shape = {"bartlett": "triangular", "uniform": "uniform"}[self.kernel]
         K = sparse.csr_array((kernel_weight(shape, distance / self.cutoff), (i, j)), shape=(n, n))
@@ -250,15 +253,17 @@ class Conley(Request):
             f"{words})",
             K=K + sparse.eye_array(n),
             lags=self.lags,
+            present=layout and layout.present,
             remedy=SHORTER.format("cutoff", "bartlett"),
         )
 
-    def _first_period(self, data: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-        first = data.iloc[: len(layout.units)].set_axis(layout.units)
+    def _first_rows(self, data: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+        rows = np.unique(layout.unit_of, return_index=True)[1]
+        first = data.iloc[rows].set_axis(layout.units)
         Places(first, self.coords)  # for its checks
         xy = centroids(data) if self.coords is None else data[list(self.coords)].to_numpy(float)
-        xy = xy.reshape(*layout.shape, 2)
-        if (moved := ~(np.abs(xy - xy[0]) <= 1e-6 * np.ptp(xy[0])).all(axis=(0, 2))).any():
+        still = (np.abs(xy - xy[rows][layout.unit_of]) <= 1e-6 * np.ptp(xy[rows])).all(axis=1)
+        if len(moved := np.unique(layout.unit_of[~still])):
             raise InputError(
                 f"Conley errors need one place for each unit, and {listing(layout.units[moved])} "
                 "has several. Give it the same coordinates in every period."
@@ -287,7 +292,14 @@ class AcrossTheMap(Request):
             _too_few(T, "period"),
         )
         return DriscollKraay(
-            "driscoll-kraay", words, T - 1, caution, periods=T, lags=lags, remedy=BY_UNIT
+            "driscoll-kraay",
+            words,
+            T - 1,
+            caution,
+            periods=T,
+            lags=lags,
+            present=layout.present,
+            remedy=BY_UNIT,
         )
 
 
@@ -322,6 +334,7 @@ def covariance(cov: Any, data: pd.DataFrame, layout: Layout | None = None) -> Co
             "clustered by unit",
             n - 1,
             K=K,
+            present=layout.present,
             within_units=True,
             remedy="Leave out what varies in one unit alone.",
         )

@@ -244,7 +244,8 @@ class Comparison(PaperTable):
             design = fit.design
             facts = [f"The outcome is {label(design.y_name)}"] if any(labelled) else []
             if fit.w is not None:
-                facts.append(f"W is {fit.w.description}")
+                among = ", among the units present in each period" if design.unbalanced else ""
+                facts.append(f"W is {fit.w.description}{among}")
             if design.weighted_by:
                 facts.append(f"Weighted by {label(design.weighted_by)}")
             if design.w_error is not None:

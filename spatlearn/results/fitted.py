@@ -339,7 +339,8 @@ class Fitted(Result):
         Returns
         -------
         DataFrame
-            A row for each region. The means of the columns are `impacts()`.
+            A row for each region. The means of the columns are `impacts()`, once each unit of an
+            unbalanced panel is weighted by its number of periods.
 
             - `direct` is the change in a region when the regressor rises by 1 there.
             - `indirect_to` is what a region receives when it rises by 1 in all the others.
@@ -441,7 +442,8 @@ class Fitted(Result):
                 "With Wy in the model, a coefficient is not the whole effect: see .impacts()."
             )
         if self.bse.isna().any():
-            plain = not self.design.endog and not isinstance(self.design.cov, Correlated)
+            possible = by_likelihood(self.design, "For one")
+            plain = possible and not isinstance(self.design.cov, Correlated)
             other = " Maximum likelihood does." if plain else ""
             notes.append(f"This method gives lambda no standard error.{other}")
         return notes

@@ -11,15 +11,21 @@ from scipy.sparse.linalg import spsolve
 
 from spatlearn.autocorrelation.inference import Options
 from spatlearn.core import labels
-from spatlearn.core.arrays import Array, independent_columns
+from spatlearn.core.arrays import Array, Positions, independent_columns
 from spatlearn.core.display import number
-from spatlearn.core.errors import InputError, check_choice, listing
+from spatlearn.core.errors import InputError, check_choice, count, listing
 from spatlearn.core.hypothesis import TestResult, two_sided
 from spatlearn.core.working import Step, Working, quoted
 from spatlearn.data.panel_layout import Layout, arrange
 from spatlearn.estimators.covariance import CLASSIC
 from spatlearn.estimators.least_squares import ordinary_least_squares
-from spatlearn.estimators.panel.transforms import BY_TIME, BY_UNIT, absorbed, across_time
+from spatlearn.estimators.panel.transforms import (
+    BY_TIME,
+    BY_UNIT,
+    absorbed,
+    across_time,
+    group_means,
+)
 from spatlearn.results.cross_section import PREDICTIONS
 from spatlearn.results.effects import Effects
 from spatlearn.results.fitted import METHODS, Facts, Fitted
@@ -41,6 +47,14 @@ EFFECTS = {
     "random": "random unit effects",
     "pooled": "pooled",
 }
+
+
+def _squared_correlation(y: Array, predicted: Array, group: Positions) -> float:
+    """Correlate the two within groups. What does not vary there explains nothing."""
+    a, b = (v - group_means(v, group)[group] for v in (y, predicted))
+    if np.ptp(a) <= 1e-11 * np.abs(y).max() or np.ptp(b) <= 1e-11 * np.abs(predicted).max():
+        return 0.0
+    return float((a @ b) ** 2 / (a @ a) / (b @ b))
 
 
 class PanelFit(Fitted):
@@ -100,6 +114,37 @@ class PanelFit(Fitted):
         e = u - self.lam * (self.design.W @ u) if self.terms.error else u
         return self.layout.series(e, "innovations")
 
+    @property
+    def rsquared_within(self) -> float:
+        """The squared correlation of y with its prediction, once each has lost its unit's mean.
+
+        As in Stata's xtreg, the prediction leaves out the unit effects, and time effects count as
+        regressors. With Wy it is the reduced form, so the neighbours' own y earns no credit.
+        """
+        unit = self.layout.unit_of
+        return _squared_correlation(self.design.y, self._explained, unit)
+
+    @property
+    def rsquared_overall(self) -> float:
+        """The squared correlation of y with the prediction that `rsquared_within` describes."""
+        return _squared_correlation(self.design.y, self._explained, 0 * self.layout.unit_of)
+
+    @property
+    def rsquared(self) -> float:
+        """`rsquared_within` if there are unit fixed effects, and otherwise `rsquared_overall`."""
+        return self.rsquared_within if self.effects in BY_UNIT else self.rsquared_overall
+
+    @property
+    def _explained(self) -> Array:
+        y = self.design.Z @ self.estimate.beta + self._parts[1][self.layout.period_of]
+        return self._reduced(self.design, y)
+
+    def _reduced(self, design: Design, y: Array) -> Array:
+        if not self.terms.lag:
+            return y
+        check_within_bounds(design.W.w, "rho", self.rho, "There is no reduced form then.")
+        return design.W.solve(self.rho, y)
+
     def predict(
         self, data: pd.DataFrame | None = None, w: Weights | None = None, *, kind: str = "reduced"
     ) -> pd.Series:
@@ -109,7 +154,8 @@ class PanelFit(Fitted):
         ----------
         data : DataFrame, optional
             A balanced long table of the regressors for all the units: by default, the one fitted. A
-            fit with time effects can predict only for periods that it has seen.
+            fit with time effects can predict only for periods that it has seen. After an unbalanced
+            fit the table may have gaps too, and W is among the units that it has in each period.
         w : Weights, optional
             A W for the same units in place of the fit's own. Standardise it as the first was.
         kind : {"reduced", "trend"}, default "reduced"
@@ -139,6 +185,14 @@ class PanelFit(Fitted):
             self.refuse("prediction of kind='signal'", "For the fitted rows, use .fittedvalues.")
         if w is not None and self.w is None:
             raise InputError("This fit makes no use of W. Leave out w=.")
+        design, effects = self._to_predict(data, w)
+        y = design.Z @ self.estimate.beta + effects
+        y = self._reduced(design, y) if kind == "reduced" else y
+        assert design.layout is not None
+        return design.layout.series(y, f"{design.y_name} ({PREDICTIONS[kind]})")
+
+    def _to_predict(self, data: pd.DataFrame | None, w: Weights | None) -> tuple[Design, Array]:
+        """Give the design of the rows to predict, and the sum of each row's effects."""
         design, layout, (by_unit, by_time, _) = self.design, self.layout, self._parts
         if data is not None:
             layout = arrange(data, layout.units.name, layout.periods.name)
@@ -146,20 +200,21 @@ class PanelFit(Fitted):
                 labels.match(layout.units.to_series(), self.layout.units, other="the fit")
             ]
             known = labels.locate(layout.periods, self.layout.periods)
-            if self.effects in BY_TIME and (known < 0).any():
-                raise InputError(
-                    f"There is no time effect for {listing(layout.periods[known < 0])}. Predict "
-                    "for the periods that were fitted, or fit without time effects."
-                )
+            self._check_periods(layout.periods[known < 0])
             X, by_time = evaluate(design.x_terms, layout.stacked(data)), by_time[known]
-            design = replace(design, y=np.zeros(len(X)), X=X[:, -len(design.x_names) :])
+            design = replace(
+                design, y=np.zeros(len(X)), X=X[:, -len(design.x_names) :], layout=layout
+            )
         if self.w is not None:
             design = replace(design, w=weights_for(self.w, w, pd.DataFrame(index=layout.units)))
-        y = design.Z @ self.estimate.beta + (by_unit + by_time[:, None]).ravel()
-        if self.terms.lag and kind == "reduced":
-            check_within_bounds(design.weights, "rho", self.rho, "There is no reduced form then.")
-            y = design.W.solve(self.rho, y)
-        return layout.series(y, f"{design.y_name} ({PREDICTIONS[kind]})")
+        return design, (by_unit + by_time[:, None]).ravel()
+
+    def _check_periods(self, new: pd.Index) -> None:
+        if self.effects in BY_TIME and len(new):
+            raise InputError(
+                f"There is no time effect for {listing(new)}. Predict for the periods that were "
+                "fitted, or fit without time effects."
+            )
 
     def explain(self) -> Working:
         """Show the steps of this estimate with its own numbers, and what the result means."""
@@ -171,6 +226,9 @@ class PanelFit(Fitted):
         equations = ["y_t = " + " + ".join([*parts, "u_t" if terms.error else r"\varepsilon_t"])]
         equations += [" + ".join([r"u_t = \lambda Wu_t", *inside, r"\varepsilon_t"])] * terms.error
         words = f"The response is {quoted(self.design.y_name)}, in {n:,} units and {T:,} periods."
+        if not self.layout.balanced:
+            words += f" The panel is unbalanced, with {self.nobs:,} rows."
+            words += " In each period, $W$ links the units then present." if self.w else ""
         steps: list[Step] = [("The model", words, *equations)]
         if effects == "random":
             words = (
@@ -181,11 +239,14 @@ class PanelFit(Fitted):
             steps.append(("The effects", words, (r"\text{Var}(\mu)/\sigma^2", self.phi), *share))
         elif effects != "pooled":
             left = self.df_resid + len(self._names)
-            words = f"Removing the {EFFECTS[effects]} leaves {left:,} free values of {n * T:,}."
+            words = f"Removing the {EFFECTS[effects]} leaves {left:,} free values of {self.nobs:,}."
             steps.append(("The effects", words))
         found = [(rf"\hat\{name}", self.params[name]) for name in terms.spatial_names]
         found += [(r"\hat\beta", self.estimate.beta), (r"\hat\sigma^2", self.sigma2)]
         words = f"What is left is fitted as a cross-section would be, by {self.method_name}. "
+        if self.design.Q is not None:
+            suspects = ", ".join(quoted(self.design.x_names[j]) for j in self.design.endog)
+            words += f"The instruments for {suspects} are {', '.join(map(quoted, self.design.Q))}. "
         words += f"The coefficients belong to {', '.join(map(quoted, self.design.z_names))}."
         out = Working([*steps, ("The estimate", words, *found)])
         meaning(self, out)
@@ -241,13 +302,21 @@ class PanelFit(Fitted):
         centre = self.method == "ml" and can_centre(self.design.weights)
         return without_effects(self.design, centre=centre)
 
-    def cross_section(self, w: Weights) -> tuple[Fit, Weights]:
-        """Give the regression that the Moran and LM tests run on, and W for all of its rows."""
+    def _check_testable(self) -> None:
         if self.terms.spatial_names:
             raise InputError(
                 "Moran and LM tests for a panel start from model='ols' or 'slx'. To test the "
                 "spatial term that a model already has, use sl.wald_test or sl.lr_test."
             )
+        if self.design.endog:
+            raise InputError(
+                "Moran and LM tests for a panel take every regressor as exogenous. With endog=, "
+                "fit model='sar' by method='gmm', and test its rho with sl.wald_test."
+            )
+
+    def cross_section(self, w: Weights) -> tuple[Fit, Weights]:
+        """Give the regression that the Moran and LM tests run on, and W for all of its rows."""
+        self._check_testable()
         design, T, effects = self.design, self.layout.shape[0], self.effects
         Z, names = design.Z, np.array(design.z_names)
         if effects == "random":  # the variation within units is free of effects of either kind
@@ -271,14 +340,24 @@ class PanelFit(Fitted):
 
     def _facts_of_data(self) -> Facts:
         (T, n), periods = self.layout.shape, self.layout.periods
-        return [("Panel", f"{n:,} units in {T:,} periods, {periods[0]} to {periods[-1]}")]
+        facts = [("Panel", f"{n:,} units in {T:,} periods, {periods[0]} to {periods[-1]}")]
+        lost = zip(self.layout.lost, ["unit", "period"], strict=True)
+        empty = " and ".join(count(many, noun) for many, noun in lost if many)
+        if self.design.dropped or not self.layout.balanced:
+            unbalanced = "" if self.layout.balanced else f"; a balanced panel would have {n * T:,}"
+            facts.append(("Rows", self.design.size_in_words + unbalanced))
+        return [*facts, ("Left out", f"{empty}, with no complete row")] if empty else facts
 
     def _facts_of_fit(self) -> Facts:
+        facts = []
+        if not self.terms.lag or self.design.W.w.spectrum.admits(self.rho):
+            words = f"{self.rsquared_within:.4f} within, {self.rsquared_overall:.4f} overall"
+            facts.append(("R-squared", words))
         if self.effects != "random":
-            return []
+            return facts
         se = self.estimate.working.get("se:phi", np.nan)
         ratio = f"phi = {number(self.phi)}" + ("" if np.isnan(se) else f", se {number(se)}")
-        return [("Effects' variance", f"{number(self.phi * self.sigma2)} ({ratio})")]
+        return [*facts, ("Effects' variance", f"{number(self.phi * self.sigma2)} ({ratio})")]
 
     def _reminders(self) -> list[str]:
         notes = super()._reminders()

@@ -77,6 +77,8 @@ class Result(Summarised):
     bic: Any = Refused("BIC")
     rsquared: Any = Refused("R-squared", LEAST_SQUARES)
     rsquared_adj: Any = Refused("adjusted R-squared", LEAST_SQUARES)
+    rsquared_within: Any = Refused("within R-squared", "It belongs to sl.panel.")
+    rsquared_overall: Any = Refused("overall R-squared", "It belongs to sl.panel.")
     fvalue: Any = Refused("F test", LEAST_SQUARES)
     f_pvalue: Any = Refused("F test", LEAST_SQUARES)
     first_stage: Any = Refused("first stage", TWO_STAGES)

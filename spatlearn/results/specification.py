@@ -15,7 +15,7 @@ from spatlearn.data.panel_layout import Layout
 from spatlearn.estimators.covariance import CLASSIC, Covariance
 from spatlearn.estimators.least_squares import whitener
 from spatlearn.weights.matrix import Weights
-from spatlearn.weights.operator import SpatialOperator, similar
+from spatlearn.weights.operator import SpatialOperator, among_present, similar
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,9 @@ class Design:
     layout: Layout | None = None  # a panel's units and periods
     effects: str | None = None  # and its effects
     centred: bool = False  # whether each period has lost its mean
+    regressed_out: int = (
+        0  # how many effects an unbalanced panel has lost, though it keeps its rows
+    )
     options: dict[str, Any] = field(default_factory=dict)  # choices that only `methods()` reads
 
     def noting(self, **options: Any) -> "Design":
@@ -61,6 +64,11 @@ class Design:
     def periods(self) -> int:
         """The number of a panel's periods, or 1."""
         return 1 if self.layout is None else len(self.layout.periods)
+
+    @property
+    def unbalanced(self) -> bool:
+        """Whether this is a panel in which some units lack some periods."""
+        return self.layout is not None and not self.layout.balanced
 
     @property
     def weights(self) -> Weights:
@@ -84,7 +92,13 @@ class Design:
         return self._operator(self.for_whitened(self.error_weights))
 
     def _operator(self, w: Weights) -> SpatialOperator:
+        if self.layout is not None and self.unbalanced:
+            return SpatialOperator(among_present(w, self.layout.present))
         return SpatialOperator(w, len(self.y) // w.n, centred=self.centred)
+
+    def as_one_map(self) -> "Design":
+        """Treat a panel's rows as the regions of one large map."""
+        return replace(self, w=None if self.w is None else self.W.as_weights(), layout=None)
 
     @property
     def Z(self) -> Array:

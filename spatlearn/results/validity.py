@@ -47,7 +47,7 @@ def cautions(result: Estimate, design: Design, method: str) -> list[str]:
 
 def by_likelihood(design: Design, purpose: str) -> str:
     """Advise maximum likelihood for this purpose, if it can fit this design."""
-    if design.endog:
+    if design.endog or design.options.get("no_ml"):
         return ""
     without = " and without cov=" if design.cov.kind != "classic" else ""
     return f" {purpose}, fit with method='ml'{without}."

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
 
 from spatlearn.core.arrays import Array, is_constant
@@ -81,6 +82,17 @@ class SpatialOperator:
             .swapaxes(0, 1)
             .reshape(values.shape)
         )
+
+
+def among_present(w: Weights, present: NDArray[np.bool_]) -> Weights:
+    """Give one large map of a panel's rows. Each period has `w.subset` of the units present."""
+    blocks = []
+    for keep in map(np.flatnonzero, present):
+        part = w._rescaled(w.sparse[keep][:, keep], pd.Index(keep), w.rule, None)
+        scaled = part.n_links and w.style not in ("binary", "general")
+        blocks.append((part.standardize(w.style) if scaled else part).sparse)
+    W = sparse.block_diag(blocks, format="csr")
+    return w._rescaled(W, pd.RangeIndex(W.shape[0]), w.rule, w._scaling)
 
 
 def can_centre(w: Weights) -> bool:

@@ -7,9 +7,7 @@ import recipes_further
 import spatlearn as sl
 from spatlearn.data.published import ledger
 
-# The library weights the KKP moments fully, and has no option for these two simpler schemes.
-NOT_OFFERED = ["panel-kkp-gm-initial", "panel-kkp-gm-weights"]
-ROWS = list(ledger().dropna().query("model not in @NOT_OFFERED").itertuples())
+ROWS = list(ledger().dropna().itertuples())
 
 
 def tolerance(row):

@@ -85,6 +85,25 @@ FURTHER = [
     "sl.panel(f, long, w, model='kkp', method='gmm', cov=sl.cov.conley(2, lags=1))",
     "sl.panel(f, long, effects='twoway', cov=sl.cov.driscoll_kraay())",
     "sl.probit('b ~ x + q', d, w, draws=50)",
+    "sl.panel(f, long, w, model='sarar', effects='twoway')",
+    "sl.panel(f, long, w, model='gns', method='gmm')",
+    "sl.panel(f, long, w, model='kkp', method='gmm', moments='initial')",
+    f"sl.panel(f, long, effects='twoway', {IV}, {COVERED})",
+    f"sl.panel(f, long, effects='random', method='gmm', {IV})",
+    f"sl.panel(f, long, w, model='sdm', method='gmm', {IV}, cov=sl.cov.driscoll_kraay())",
+    *(
+        f"sl.panel(f, long_gaps, {options}, missing='drop')"
+        for options in [
+            "effects='twoway'",
+            f"effects='time', {IV}, {COVERED}",
+            "w, model='slx', cov=sl.cov.conley(2, lags=1)",
+            "w, model='sar', effects='pooled'",
+            "w, model='sdm', effects='twoway'",
+            "w, model='sem', cov='cluster'",
+            "w, model='sdem', method='gmm'",
+            "w, model='sarar', method='gmm'",
+        ]
+    ),
 ]
 
 
@@ -108,9 +127,10 @@ def advice(message, call, operation):
 
 
 def run(call, operation):
-    table = WORLD["long" if "long" in call else "d"]
+    name = "long_gaps" if "long_gaps" in call else "long" if "long" in call else "d"
+    table, gaps = WORLD[name], ", missing='drop'" if name == "long_gaps" else ""
     effects = getattr(fitted(call), "effects", None)
-    simple = f"sl.panel('y ~ x', long, effects={effects!r})" if effects else "sl.ols(f, d)"
+    simple = f"sl.panel('y ~ x', {name}, effects={effects!r}{gaps})" if effects else "sl.ols(f, d)"
     names = {"fit": fitted(call), "simple": fitted(simple), "table": table, "pickle": pickle}
     try:
         return eval(operation.replace("intervals()", "intervals(draws=20)"), WORLD | names)

@@ -37,8 +37,12 @@ def variance_components(y: Array, Z: Array, H: Array, T: int) -> dict[str, float
     return _variances(sigma2, T * variance(*(unit_means(v, T) for v in (y, Z, H))), T)
 
 
-def kkp(y: Array, X: Array, w: Weights, T: int, cov: Covariance) -> Estimate:
-    """Kapoor, Kelejian and Prucha (2007), with the six moments weighted by their precision."""
+def kkp(y: Array, X: Array, w: Weights, T: int, cov: Covariance, moments: str = "full") -> Estimate:
+    """Kapoor, Kelejian and Prucha (2007). Three moments are within units, and three between.
+
+    "initial" takes lambda from the first three. "partial" weights each three by its variance, and
+    "full" weights all six by their precision.
+    """
     W, n, u, stack = w.sparse, w.n, residuals(X, y), SpatialOperator(w, T - 1)
     within = np.array(sample_moments(across_time(u, T), stack))
     between = np.array(sample_moments(np.sqrt(T) * unit_means(u, T), SpatialOperator(w)))
@@ -49,13 +53,16 @@ def kkp(y: Array, X: Array, w: Weights, T: int, cov: Covariance) -> Estimate:
     t = np.array([1, WW.trace() / n, 0])
     a, b, c = (left.multiply(right).sum() / n for left, right in [(WW, WW), (WW, S), (W, S)])
     K = np.linalg.pinv([[2, 2 * t[1], 0], [2 * t[1], 2 * a, b], [0, b, c]])
+    K = K if moments == "full" else np.eye(3)
     best = K @ t / (t @ K @ t)  # each variance enters linearly, so it can be solved for
     rest = K - np.outer(K @ t, best)
     lam = least(within @ rest @ within * (T - 1) / s2**2 + between @ rest @ between / s2_1**2, w)
-    sigma2 = float((within @ best)(lam))
+    sigma2, sigma2_1 = float((within @ best)(lam)), float((between @ best)(lam))
+    if moments == "initial":
+        lam, sigma2, sigma2_1 = first, s2, float(s2_1)
     if sigma2 <= 0:
         raise InputError("The moments give a negative error variance. Use method='ml'.")
-    variances = _variances(sigma2, float((between @ best)(lam)), T)
+    variances = _variances(sigma2, sigma2_1, T)
 
     M = SpatialOperator(w, T)
     y, X = (quasi_demeaned(v - lam * (M @ v), T, variances["phi"]) for v in (y, X))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import helmert
 
-from spatlearn.core.arrays import Array
+from spatlearn.core.arrays import Array, Positions
 
 BY_UNIT, BY_TIME = ("unit", "twoway"), ("time", "twoway")  # the effects= that have each kind
 
@@ -17,6 +17,16 @@ BY_UNIT, BY_TIME = ("unit", "twoway"), ("time", "twoway")  # the effects= that h
 def across_time(values: Array, T: int) -> Array:
     """Replace T stacked periods by T - 1 contrasts between them."""
     return (helmert(T) @ values.reshape(T, -1)).reshape(-1, *values.shape[1:])
+
+
+def back_in_time(contrasts: Array, T: int) -> Array:
+    """Undo `across_time`, which gives the T periods less each unit's mean."""
+    return (helmert(T).T @ contrasts.reshape(T - 1, -1)).reshape(-1, *contrasts.shape[1:])
+
+
+def group_means(values: Array, group: Positions) -> Array:
+    """Average a vector within groups that are numbered from 0."""
+    return np.bincount(group, values) / np.bincount(group)
 
 
 def unit_means(values: Array, T: int) -> Array:

@@ -13,6 +13,11 @@ from spatlearn.results.methods.paragraph import literal, series
 from spatlearn.weights.operator import can_centre
 
 BY_LIKELIHOOD = "Estimation is by maximum likelihood, with normal errors"
+KKP = {
+    "full": "six fully weighted moment conditions",
+    "partial": "six partially weighted moment conditions",
+    "initial": "the initial estimator, which uses four unweighted moment conditions",
+}
 
 
 def estimator(fit: Any, name: Name) -> Iterator[str]:
@@ -87,11 +92,13 @@ def _fixed_effects(fit: Any) -> str:
     by_unit, by_time = (fit.design.effects in kind for kind in (BY_UNIT, BY_TIME))
     if not (by_unit or by_time):
         return ""
-    if fit.method == "ols":
+    if fit.method in ("ols", "iv"):
         return (
             "The fixed effects are absorbed, which gives the within estimator, and the residual "
             "degrees of freedom allow for them."
         )
+    if fit.design.unbalanced:
+        return _unbalanced(fit)
     if fit.method == "ml" and (not by_time or can_centre(fit.w)):
         return (
             "The fixed effects are removed by an orthonormal transformation, which corrects the "
@@ -109,6 +116,19 @@ def _fixed_effects(fit: Any) -> str:
     return " ".join(words for words, used in [(unit, by_unit), (f"{time}.", by_time)] if used)
 
 
+def _unbalanced(fit: Any) -> str:
+    if fit.method != "ml":
+        moments = ", and the moment conditions allow for that" if fit.terms.error else ""
+        return f"The fixed effects are removed by regression on their dummy variables{moments}."
+    how = "The likelihood is that of the contrasts that are free of the fixed effects"
+    if fit.terms.lag:
+        how = (
+            "The fixed effects are concentrated out, and the likelihood is adjusted so that its "
+            "score has a mean of zero"
+        )
+    return f"{how}, which extends the correction for balanced panels [@lee2010]."
+
+
 def _random_effects(fit: Any) -> str:
     terms = fit.terms
     if fit.method == "ml":
@@ -119,13 +139,19 @@ def _random_effects(fit: Any) -> str:
     if fit.model == "kkp":
         return (
             r"Estimation is by feasible generalised least squares, with $\lambda$ and the two "
-            "variance components from six fully weighted moment conditions [@kapoor2007]."
+            f"variance components from {KKP[fit.design.options.get('moments', 'full')]} "
+            "[@kapoor2007]."
         )
     if terms.lag:
         return (
             "Estimation is by spatial two-stage least squares on quasi-demeaned data, with "
             "variance "
             "components from the within and between two-stage regressions [@baltagi2011]."
+        )
+    if fit.design.endog:
+        return (
+            "Estimation is by two-stage least squares on quasi-demeaned data, with variance "
+            "components from the within and between two-stage regressions."
         )
     return (
         "Estimation is by feasible generalised least squares, with variance components from the "
@@ -149,7 +175,7 @@ def _instruments(fit: Any, name: Name) -> Iterator[str]:
     if lag or lagged_too:
         highest = design.options.get("w_lags", 2)
         powers = {1: "$W$", 2: "$W$ and $W^2$"}.get(highest, f"$W$ to $W^{{{highest}}}$")
-        sums, sources = design.w.sparse.sum(axis=1), []
+        sums, sources = design.W.w.sparse.sum(axis=1), []
         if set(design.varying) - set(design.endog):
             sources.append(
                 "the exogenous variables in $X$" if design.endog else "the variables in $X$"
@@ -158,7 +184,9 @@ def _instruments(fit: Any, name: Name) -> Iterator[str]:
             sources.append(outside)
         if np.ptp(sums) > 1e-4 * sums.max():
             sources += ["the constant"] if len(design.varying) < len(design.x_names) else []
-            sources += ["the time dummies"] if design.effects in BY_TIME else []
+            sources += (
+                ["the time dummies"] if design.effects in BY_TIME and not design.unbalanced else []
+            )
         H.append(f"the lags by {powers} of {series(sources)}")
     if lag and design.w_error is not None:
         H.append("the lags by $M$ of all these")

@@ -59,7 +59,17 @@ def standard_errors(fit: Any, name: Name) -> Iterator[str]:
         yield "Tests and intervals use the normal distribution."
 
 
+def _is_adjusted(fit: Any) -> bool:
+    design = fit.design
+    return design.unbalanced and design.effects != "pooled" and fit.terms.lag and fit.method == "ml"
+
+
 def _classic(fit: Any) -> str:
+    if _is_adjusted(fit):
+        return (
+            "Standard errors come from the expected curvature of the adjusted likelihood and the "
+            "variance of its score, under normal errors."
+        )
     if fit.model == "pairwise" or (fit.method == "ml" and fit.design.effects != "random"):
         if "mess" not in fit.model:
             kind = "observed" if fit.model == "unilateral" else "expected"
@@ -186,6 +196,8 @@ def impacts(fit: Any, by: str, draws: int | None) -> Iterator[str]:
             "of its diagonal, the total impact its mean row sum, and the indirect impact the "
             "difference [@lesage2009]."
         )
+        if fit.design.unbalanced:
+            yield "The means are over all observations, each with its own period's $W$."
     elif by == "term" and draws is None:
         return
     else:

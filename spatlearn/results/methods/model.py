@@ -102,9 +102,11 @@ def sample(fit: Any) -> str:
     if design.layout:
         (T, units), periods = design.layout.shape, design.layout.periods
         first, last = (literal(str(p).removesuffix(" 00:00:00")) for p in periods[[0, -1]])
-        balanced = "a balanced panel" if n == T * units else "a panel"
+        balanced = "a balanced panel" if n == T * units else "an unbalanced panel"
         words = f"{balanced} of {units:,} units in {T:,} periods ({first} to {last}), "
-        words = f"The sample is {words}or {n:,} observations"
+        words = f"The sample is {words}{'with' if design.unbalanced else 'or'} {n:,} observations"
+        if design.unbalanced and (once := int((design.layout.present.sum(axis=0) == 1).sum())):
+            words += f" ({count(once, 'unit')} seen only once)"
     else:
         words = f"The sample has {n:,} observations"
     if is_binary(fit):
@@ -127,7 +129,13 @@ def spatial_weights(fit: Any) -> Iterator[str]:
     yield f"The spatial weights matrix $W$ ({_rule(w)}) is {STYLES[w.style]}, {_links(w)}."
     if (M := design.w_error) is not None:
         yield f"The errors' own matrix $M$ ({_rule(M)}) is {STYLES[M.style]}, {_links(M)}."
-    if design.dropped:
+    if design.unbalanced:
+        again = "" if w.style in ("binary", "general") else " and scaled again"
+        yield (
+            f"In each period, $W$ is restricted to the units then present{again}, which assumes "
+            "that an absent unit affects no other."
+        )
+    elif design.layout.lost[0] if design.layout else design.dropped:
         again = "" if w.style in ("binary", "general") else ", before it was scaled"
         yield f"The dropped observations were removed from $W$ too{again}."
     if (w.islands and design.w is not None) or (M is not None and M.islands):

@@ -101,9 +101,12 @@ def _is_known(fit: Any) -> bool:
 def _approximations(fit: Any, impacts: bool) -> str:
     """Say what the sparse route approximates."""
     w = fit.design.w
+    exact = fit.design.effects == "random"
+    if w is not None and fit.design.unbalanced:  # the rows of all the periods make one map
+        w, exact = fit.design.W.w, fit.design.effects != "pooled"
     if w is None or w.spectrum.is_small or model.is_binary(fit):
         return ""
-    if fit.method == "ml" and fit.model in FAMILY and fit.design.effects != "random":
+    if fit.method == "ml" and fit.model in FAMILY and not exact:
         return (
             "As the map is large, log-determinants come from sparse factorisations, and the traces "
             "of matrices are approximated numerically."
