@@ -121,7 +121,7 @@ def panel(
 
     >>> fit = sl.panel(formula, states.drop(states.index[::10]), w, model="sem", missing="drop")
     >>> fit.nobs, round(fit.lam, 2)
-    (734, 0.0)
+    (734, 0.51)
     """
     check_choice("model", model, ["ols", "slx", "sar", "sem", "sdm", "sdem", "sarar", "gns", "kkp"])
     effects = ("random" if model == "kkp" else "unit") if effects is None else effects

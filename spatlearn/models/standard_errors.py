@@ -253,7 +253,7 @@ class Conley(Request):
             f"{words})",
             K=K + sparse.eye_array(n),
             lags=self.lags,
-            present=layout and layout.present,
+            present=None if layout is None else layout.present,
             remedy=SHORTER.format("cutoff", "bartlett"),
         )
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from spatlearn.core.arrays import Array, independent_columns
@@ -33,6 +34,8 @@ def fit(model: str, design: Design, method: str) -> UnbalancedFit:
     if design.effects == "random":
         other = " and model='sem'" if model == "kkp" else ""
         raise InputError(f"Random effects need a balanced panel. Fit with effects='unit'{other}.")
+    if design.w is not None and not design.W.w.n_links:
+        raise InputError("No two neighbours are present in the same period. Use a wider W.")
     if design.effects == "pooled":
         found = engine.estimate(terms, design.as_one_map(), method)
     else:
@@ -91,7 +94,7 @@ def _fixed_effects(terms: Terms, design: Design, method: str) -> Estimate:
     return replace(found, likelihood=Likelihood(found.likelihood.value, of))
 
 
-def _vanishes(values: Array, left: Array) -> Array:
+def _vanishes(values: Array, left: Array) -> NDArray[np.bool_]:
     return np.abs(left).max(axis=0) <= 1e-11 * np.abs(values).max(axis=0)
 
 

@@ -153,7 +153,7 @@ class PanelFit(Fitted):
         Parameters
         ----------
         data : DataFrame, optional
-            A balanced long table of the regressors for all the units: by default, the one fitted. A
+            A long table of the regressors for all the units: by default, the one fitted. A
             fit with time effects can predict only for periods that it has seen. After an unbalanced
             fit the table may have gaps too, and W is among the units that it has in each period.
         w : Weights, optional
@@ -243,7 +243,8 @@ class PanelFit(Fitted):
             steps.append(("The effects", words))
         found = [(rf"\hat\{name}", self.params[name]) for name in terms.spatial_names]
         found += [(r"\hat\beta", self.estimate.beta), (r"\hat\sigma^2", self.sigma2)]
-        words = f"What is left is fitted as a cross-section would be, by {self.method_name}. "
+        how = " as a cross-section would be," if self.layout.balanced else ""
+        words = f"What is left is fitted{how} by {self.method_name}. "
         if self.design.Q is not None:
             suspects = ", ".join(quoted(self.design.x_names[j]) for j in self.design.endog)
             words += f"The instruments for {suspects} are {', '.join(map(quoted, self.design.Q))}. "

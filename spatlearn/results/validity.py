@@ -50,6 +50,7 @@ def by_likelihood(design: Design, purpose: str) -> str:
     if design.endog or design.options.get("no_ml"):
         return ""
     without = " and without cov=" if design.cov.kind != "classic" else ""
+    without += " and without moments=" if design.options.get("moments", "full") != "full" else ""
     return f" {purpose}, fit with method='ml'{without}."
 
 

@@ -31,7 +31,7 @@ def test_both_parameters_maximise_lee_and_yus_likelihood(model, effects):
         rss = np.linalg.lstsq(B @ X, B @ A @ y)[1][0]
         return len(y) / 2 * (np.log(2 * np.pi * rss / len(y)) + 1) - np.linalg.slogdet(B @ A)[1]
 
-    best = optimize.minimize(loss, [0.3, 0])
+    best = min((optimize.minimize(loss, p) for p in ([0.5, 0], [0, 0.5])), key=lambda r: r.fun)
     assert (ours.rho, ours.lam, ours.llf) == approx((*best.x, -best.fun), abs=1e-4)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+import unbalanced_bias
 from estimator_grid import WORLD
 from scipy import linalg, optimize
 
@@ -147,8 +148,9 @@ def test_without_gaps_it_gives_the_balanced_results(model, effects, method, cov)
     assert type(ours) is not type(plain)
     assert ours.params.tolist() == approx(plain.params.tolist(), abs=1e-6)
     assert ours.bse.tolist() == approx(plain.bse.tolist(), rel=1e-5, nan_ok=True)
-    assert ours.resid.tolist() == approx(plain.resid.tolist(), abs=1e-5)
-    assert ours.rsquared == approx(plain.rsquared)
+    if (model, effects) != ("sem", "twoway"):  # there, the time effects are by GLS
+        assert ours.resid.tolist() == approx(plain.resid.tolist(), abs=1e-5)
+        assert ours.rsquared == approx(plain.rsquared)
     if method == "ml":
         assert ours.llf == approx(plain.llf)
     if model == "ols":
@@ -214,3 +216,24 @@ def test_groups_that_share_no_period_have_effects_of_their_own():
 def test_what_cannot_be_done_is_refused(attempt, message):
     with pytest.raises(sl.InputError, match=message):
         attempt()
+
+
+@pytest.mark.simulation
+@pytest.mark.parametrize("model", ["sar", "sem"])
+def test_the_estimate_is_centred_only_if_absent_units_affect_no_other(model):
+    present, full = (unbalanced_bias.measure(model, 0.4, one, 20) for one in ("present", "full"))
+    assert abs(present["bias"]) < 3 * present["se"] and full["bias"] < -3 * full["se"]
+
+
+@pytest.mark.simulation
+@pytest.mark.parametrize("model", ["sar", "sem"])
+def test_moments_are_centred_too(model):
+    random, options = np.random.RandomState(3), {"effects": "twoway", "missing": "drop"}
+    tables = (unbalanced_bias.sample(random, model, 0.3, "present") for _ in range(30))
+    found = pd.Series(
+        sl.panel(
+            "y ~ x", data, unbalanced_bias.W, model=model, method="gmm", **options
+        ).params.iloc[1]
+        for data in tables
+    )
+    assert abs(found.mean() - 0.5) < 3 * found.sem()

@@ -121,6 +121,8 @@ def advice(message, call, operation):
     if re.search(r"(Test|test) coefficients with sl.wald|sl.wald_test tests its", message):
         yield call, "sl.wald_test(fit, 'x = 0')"
     for name, value in re.findall(r"[Ff]it with (method|effects)=('\w+')", message):
+        if "without moments=" in message:
+            call = re.sub(r", moments='\w+'", "", call)
         if "without cov=" in message:
             call = re.sub(r", cov=('\w+'|[\w.]+\([^()]*\))", "", call)
         yield re.sub(rf"(, {name}='\w+')|(?=\)$)", f", {name}={value}", call, count=1), operation
