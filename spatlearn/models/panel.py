@@ -266,6 +266,14 @@ def _random_effects(model: str, design: Design, method: str) -> Estimate:
         )
     if model == "kkp":
         return kkp(y, Z, design.weights, T, design.cov, design.options.get("moments", "full"))
+    if design.Q is not None and not terms.lag:
+        moving = (~absorbed(design.Q.to_numpy(), T, "unit")).sum()
+        if moving < (~absorbed(design.X[:, design.endog], T, "unit")).sum():
+            raise InputError(
+                "The error variance comes from the changes within units, so each endogenous "
+                "regressor that changes over time needs an instrument that does. Name more in "
+                "instruments=, or use effects='pooled' with cov='cluster'."
+            )
     regressors = np.column_stack([Z, design.W @ y]) if terms.lag else Z
     variances = variance_components(y, regressors, choose_instruments(design, terms.lag, 2), T)
     y, X = (quasi_demeaned(v, T, variances["phi"]) for v in (y, design.X))

@@ -22,6 +22,7 @@ from spatlearn.core.display import number
 from spatlearn.core.working import Step, quoted, tex_number
 from spatlearn.results.effects import OWN, Effects, between_nodes
 from spatlearn.results.fitted import Fitted
+from spatlearn.results.validity import by_likelihood
 from spatlearn.results.variables import Move
 from spatlearn.weights.logdet.interpolation import interpolated
 from spatlearn.weights.logdet.jacobian import jacobian
@@ -79,6 +80,7 @@ class LinearEffects(Effects):
             moves, fit.estimate.params[:used], fit.estimate.cov[:used, :used], fit.student_df
         )
         self.rho = self.params[-1] if self.lag else 0.0
+        self._has_likelihood = bool(by_likelihood(design, ""))
         self._check()
         # Each column that a move shifts is one part of it. Its step is averaged over any periods.
         parts = [
@@ -97,6 +99,7 @@ class LinearEffects(Effects):
         if self.w is not None:
             why = "The rounds of spillover then grow without limit, so impacts do not exist."
             remedy = "Try method='ml', which keeps rho inside the range."
+            remedy = remedy if self._has_likelihood else "Try another W, or fewer spatial terms."
             check_within_bounds(self.w, "rho", self.rho, f"{why} {remedy}")
 
     def admits(self, params: Array) -> bool:

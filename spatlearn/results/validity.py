@@ -20,9 +20,10 @@ def cautions(result: Estimate, design: Design, method: str) -> list[str]:
     for name, value in result.spatial.items():
         w = design.weights if name == "rho" else design.error_weights
         if not w.spectrum.admits(value):
+            other = "method='ml', or " if by_likelihood(design, "") else ""
             found.append(
                 f"{outside_bounds(w, name, value)} The model then has no stable solution and no "
-                "impacts. Instruments do not enforce the range: try method='ml', or another W."
+                f"impacts. Instruments do not enforce the range: try {other}another W."
             )
         elif (
             at_edge(value, w)

@@ -86,6 +86,10 @@ def test_a_factor_is_lagged_by_name_once_the_intercept_has_gone():
         ({"model": "sar", "effects": "random", **IV}, "use 'gmm'"),
         ({"model": "kkp", "method": "gmm", **IV}, "model='sem', effects='unit'"),
         ({"model": "slx", "endog": "q", "instruments": "state"}, "'state' varies only"),
+        (
+            {"model": "slx", "effects": "random", "method": "gmm", **IV, "instruments": "state"},
+            "needs an instrument that does",
+        ),
     ],
 )
 def test_what_cannot_be_fitted_is_refused(options, message):
