@@ -92,7 +92,7 @@ def arrange(data: pd.DataFrame, unit: str, time: str, *, gaps: bool = False) -> 
     if unit == time:
         raise InputError(f"unit= and time= both name {unit!r}. They must be different columns.")
     _refuse_wide(data, unit, time)
-    rows = pd.MultiIndex.from_arrays([_key(data, "unit", unit), _key(data, "time", time)])
+    rows = pd.MultiIndex.from_arrays([key(data, "unit", unit), key(data, "time", time)])
     return _layout(rows.set_names([unit, time]), gaps)
 
 
@@ -114,8 +114,9 @@ def _layout(rows: pd.MultiIndex, gaps: bool) -> Layout:
         raise InputError(
             f"The panel is unbalanced: {count(n * T - len(places), 'row')} of {n:,} units by {T:,} "
             f"periods {'is' if n * T - len(places) == 1 else 'are'} missing, first "
-            f"{listing(pairs, 20)}. Fill in the gaps or, for sl.panel to fit the rows that there "
-            "are, pass it missing='drop'."
+            f"{listing(pairs, 20)}. Fill in the gaps, or leave out those units (with w.subset) or "
+            "periods. Or give sl.panel missing='drop', to fit the rows that there are with a "
+            "static model and fixed effects or none."
         )
     cells, places = np.unique(places, return_inverse=True)
     some = cells if len(cells) < n * T else None
@@ -135,7 +136,8 @@ def _refuse_wide(data: pd.DataFrame, unit: str, time: str) -> None:
         )
 
 
-def _key(data: pd.DataFrame, argument: str, name: str) -> pd.Index:
+def key(data: pd.DataFrame, argument: str, name: str) -> pd.Index:
+    """Give each row's unit or period, from a column or a level of the index."""
     if name not in data.columns and name in data.index.names:
         values = data.index.get_level_values(name)
     else:

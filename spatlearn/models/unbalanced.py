@@ -18,6 +18,7 @@ from spatlearn.estimators.panel.transforms import BY_TIME, BY_UNIT
 from spatlearn.models import design as designs
 from spatlearn.models import engine
 from spatlearn.models.absorbed import refuse_absorbed
+from spatlearn.models.dynamic_panel import own_past
 from spatlearn.models.instruments import instruments
 from spatlearn.results.panel import EFFECTS
 from spatlearn.results.specification import Design
@@ -41,7 +42,7 @@ def fit(model: str, design: Design, method: str) -> UnbalancedFit:
     else:
         design = design.noting(no_ml=bool(_why_no_likelihood(terms, design)))
         found = _fixed_effects(terms, design, method)
-    notes = cautions(found, design.as_one_map(), method)
+    notes = cautions(found, design.as_one_map(), method) + own_past(design)
     if design.w is not None:
         assert design.layout is not None
         linked = design.w.sparse.sum(axis=1)[design.layout.unit_of] > 0

@@ -84,6 +84,8 @@ class UnbalancedFit(PanelFit):
     def _to_predict(self, data: pd.DataFrame | None, w: Weights | None) -> tuple[Design, Array]:
         design, layout, fitted = self.design, self.layout, self.layout
         if data is not None:
+            if design.time_lags:  # the table's first periods serve only as the past
+                data = design.time_lags.add_to(data)
             layout = arrange(data, fitted.units.name, fitted.periods.name, gaps=True)
             X = evaluate(design.x_terms, layout.stacked(data))[:, -len(design.x_names) :]
             design = replace(design, y=np.zeros(len(X)), X=X, layout=layout)

@@ -189,6 +189,19 @@ def test_losing_a_whole_unit_leaves_a_balanced_panel():
     assert ours.params.tolist() == approx(peer.params.tolist())
 
 
+def test_a_lag_in_time_skips_no_gap_and_can_be_an_instrument():
+    past = GAPS.assign(year=GAPS["year"] + 1)[["id", "year", "x", "z"]]
+    merged = GAPS.merge(past, on=["id", "year"], suffixes=("", "_1"))
+    ours = fit(formula="y ~ lag(x) + q", endog="q", instruments=["z", "lag(z)"])
+    peer = sl.iv("y ~ x_1 + q + C(id)", merged, endog="q", instruments=["z", "z_1"])
+    assert ours.params.tolist() == approx(peer.params[["x_1", "q"]].tolist())
+
+
+def test_the_outcomes_own_past_is_recognised_across_gaps():
+    with pytest.warns(sl.SpatialWarning, match="outcome's own lag"):
+        fit(data=WORLD["longer"].sample(frac=0.8, random_state=0), formula="y ~ x + lag(y)")
+
+
 def test_groups_that_share_no_period_have_effects_of_their_own():
     data = LONG[(LONG["state"] < 8) == (LONG["year"] < 2002)]
     ours = fit(data=data, effects="twoway")
@@ -203,6 +216,8 @@ def test_groups_that_share_no_period_have_effects_of_their_own():
     ("attempt", "message"),
     [
         (lambda: fit(effects="random"), "need a balanced panel"),
+        (lambda: fit(dynamic="time"), "needs a balanced panel"),
+        (lambda: fit(effects="factors"), "needs a balanced panel"),
         (lambda: fit("sarar"), "Fit with method='gmm'"),
         (lambda: fit(formula="y ~ x + state"), "'state' varies only from unit to unit"),
         (lambda: fit(endog="q", instruments="state"), "'state' varies only"),

@@ -75,6 +75,11 @@ def operations():
 EXPORTED, OPERATIONS = list(estimators()), list(operations())
 COVERED = "cov=sl.cov.cluster('state')"
 FURTHER = [
+    "sl.panel(f, long, w, model='sdm', effects='twoway', dynamic='spacetime')",
+    "sl.panel(f, long, band, model='sar', effects='twoway', dynamic='time', cov='cluster')",
+    "sl.panel('y ~ x + lag(q)', long, effects='unit', dynamic='time')",
+    "sl.panel('y ~ x + diff(q)', long, w, model='slx')",
+    "sl.panel(f, longer, w, model='slx', effects='factors')",
     f"sl.iv(f, d, {IV}, {COVERED})",
     f"sl.ols(f, d, weights='size', {COVERED})",
     f"sl.slx(f, d, w, weights='size', {IV})",
@@ -129,7 +134,7 @@ def advice(message, call, operation):
 
 
 def run(call, operation):
-    name = "long_gaps" if "long_gaps" in call else "long" if "long" in call else "d"
+    name = re.search(r"\b(longer|long_gaps|long|d)\b", call)[1]
     table, gaps = WORLD[name], ", missing='drop'" if name == "long_gaps" else ""
     effects = getattr(fitted(call), "effects", None)
     simple = f"sl.panel('y ~ x', {name}, effects={effects!r}{gaps})" if effects else "sl.ols(f, d)"
