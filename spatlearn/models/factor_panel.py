@@ -22,9 +22,9 @@ def common_correlated_effects(model: str, design: Design) -> FactorFit:
             "effects='factors' is for model='ols' or 'slx', without endog=. For the others, use "
             "effects='twoway', which allows one common shock that all units feel alike."
         )
-    T, H = design.periods, proxies(design.y, design.X, design.periods)
-    if len(design.y) < T * len(design.layout.units):  # type: ignore[union-attr]
+    if design.unbalanced:
         raise InputError("effects='factors' needs a balanced panel. Use effects='twoway'.")
+    T, H = design.periods, proxies(design.y, design.X, design.periods)
     if T <= H.shape[1] + len(design.z_names):
         raise InputError(
             f"effects='factors' fits {count(H.shape[1] + len(design.z_names), 'coefficient')} to "

@@ -108,8 +108,8 @@ def panel(
     missing : {"raise", "drop"}, default "raise"
         "drop" fits the complete rows that there are, and the summary counts them. If that leaves
         the panel unbalanced, each period has `w.subset` of the units then present, which assumes
-        that an absent unit affects no other. Random effects are then refused, and "sarar" and "gns"
-        with fixed effects need `method="gmm"`.
+        that an absent unit affects no other. The model must then be static, with fixed effects or
+        none. With fixed effects, "sarar" and "gns" then need `method="gmm"`.
 
     Returns
     -------
