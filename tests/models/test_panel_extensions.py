@@ -95,3 +95,20 @@ def test_a_factor_is_lagged_by_name_once_the_intercept_has_gone():
 def test_what_cannot_be_fitted_is_refused(options, message):
     with pytest.raises(sl.InputError, match=message):
         sl.panel(F, LONG, W, **options)
+
+
+@pytest.mark.filterwarnings("ignore::spatlearn.SpatialWarning")
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"model": "kkp", "method": "gmm", "moments": "partial"}, "partially weighted"),
+        ({"model": "kkp", "method": "gmm", "moments": "initial"}, "the initial estimator"),
+        ({"model": "slx", **IV}, "Estimation is by two-stage least squares."),
+        ({"model": "slx", "effects": "random", "method": "gmm", **IV}, "on quasi-demeaned data"),
+        ({"model": "sar", "missing": "drop"}, "its score has a mean of zero"),
+        ({"model": "sem", "missing": "drop"}, "restricted to the units then present"),
+    ],
+)
+def test_the_methods_paragraph_names_what_was_done(options, words):
+    data = LONG.iloc[5:] if "missing" in options else LONG
+    assert words in sl.panel(F, data, W, **options).methods().to_text()
