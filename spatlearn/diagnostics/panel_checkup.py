@@ -28,7 +28,10 @@ def layout_problems(rows: pd.MultiIndex) -> Problems:
             f"{count(len(units) * len(periods) - seen.sum(), 'row')}, of {unit} {listing(short)}. "
             f"The first of these has none for {listing(lacking)}."
         )
-        remedy = "Find the rows, or leave those units out of the table and of W (w.subset)."
+        remedy = (
+            "Find the rows, leave those units out of the table and of W (w.subset), or fit with "
+            "missing='drop'."
+        )
         yield "gaps in the panel", found, remedy
     if len(periods) < 2:
         yield "one period", f"{time!r} never changes.", "Treat the table as one map."

@@ -166,8 +166,14 @@ def select(
                 "With random effects the SDM does not contain the SEM, so Elhorst's tests do not "
                 "apply. Use strategy='anselin', or effects='unit'."
             )
-        check_choice("missing", missing, ["raise", "drop"])
-        plain = panel.panel(formula, data, unit=unit or "id", time=time or "year", effects=effects)
+        plain = panel.panel(
+            formula, data, unit=unit or "id", time=time or "year", effects=effects, missing=missing
+        )
+        if plain.design.unbalanced and strategy == "elhorst" and effects != "pooled":
+            raise InputError(
+                "In an unbalanced panel with fixed effects the SDM does not contain the SEM, so "
+                "Elhorst's tests do not apply. Use strategy='anselin'."
+            )
         design = replace(plain.design, w=plain.layout.weights(check_weights(w)))
     else:
         design = designs.build(formula, data, check_weights(w), missing)

@@ -115,7 +115,8 @@ def _complete_rows(
         return data
     complete = data[used].notna().all(axis=1).to_numpy()
     if missing != "drop" or not complete.any():
-        drop = f", or pass missing='drop' to leave these {'rows' if layout else 'regions'} out"
+        drop = ", or pass missing='drop' to leave these regions out"
+        drop = ", or give sl.panel missing='drop' to leave these rows out" if layout else drop
         raise InputError(f"{gaps}. Fill in the values{drop if missing and complete.any() else ''}.")
     return data[complete]
 

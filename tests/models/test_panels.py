@@ -190,7 +190,7 @@ def test_no_unit_variance_is_a_warning():
         (lambda d: fit(pd.concat([d, d[6:7]])), r"more than one row: \(1, 2002\)"),
         (
             lambda d: fit(d.assign(x1=d.x1.drop(6))),
-            r"'x1' is missing .* \(1, 2002\). Fill in the values, or pass missing='drop'",
+            r"'x1' is missing .* \(1, 2002\). Fill in the values, or give sl.panel missing='drop'",
         ),
         (lambda d: fit(d.assign(x2=d.id % 3)), "'x2' varies only from unit to unit"),
         (lambda d: fit(d.assign(x2=d.year), effects="twoway"), "absorb"),

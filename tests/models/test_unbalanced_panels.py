@@ -202,6 +202,13 @@ def test_the_outcomes_own_past_is_recognised_across_gaps():
         fit(data=WORLD["longer"].sample(frac=0.8, random_state=0), formula="y ~ x + lag(y)")
 
 
+def test_select_drops_rows_as_panel_does():
+    options = {"time": "year", "missing": "drop"}
+    assert sl.select(F, GAPS, W, strategy="anselin", **options).fit.nobs == len(GAPS)
+    with pytest.raises(sl.InputError, match="Use strategy='anselin'"):
+        sl.select(F, GAPS, W, strategy="elhorst", **options)
+
+
 def test_groups_that_share_no_period_have_effects_of_their_own():
     data = LONG[(LONG["state"] < 8) == (LONG["year"] < 2002)]
     ours = fit(data=data, effects="twoway")
