@@ -195,7 +195,7 @@ class DynamicFit(PanelFit):
 
     def _facts_of_fit(self) -> Facts:
         verdict = "stable" if self.is_stable else "not stable"
-        return [("Persistence", f"{number(self._persistence)} ({verdict})")]
+        return [("Largest root", f"{number(self._persistence)} ({verdict})")]
 
     def _reminders(self) -> list[str]:
         notes = ["A coefficient is not the whole effect: see .impacts(horizon='short') and 'long'."]

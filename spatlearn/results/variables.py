@@ -18,7 +18,9 @@ from spatlearn.core.errors import InputError, check_choice, check_number, listin
 from spatlearn.results.specification import Design, check_regressor
 
 At = Mapping[str, Any] | None  # values at which to hold some variables
-LOGARITHM = re.compile(r"(?<![\w.])(?:np\.)?(?:log\w*|ln)\((?:[^()]|\([^()]*\))*\)")
+LOGARITHM = re.compile(
+    r"(?<![\w.])(?:np\.)?(?:log\w*|ln)\((?:`[^`]*`|[^()`]|\((?:`[^`]*`|[^()`])*\))*\)"
+)
 
 
 class Move(NamedTuple):
