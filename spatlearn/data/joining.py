@@ -15,6 +15,7 @@ from spatlearn.core.errors import InputError, check_choice, count, listing, warn
 
 LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "ħ": "h", "æ": "ae", "œ": "oe"})
 MOST_SHOWN = 12
+NUMBERING = "Numbers from 0 or 1 may only count the rows, so make sure that they are real codes."
 PARTS = {
     "have a name after the code": r"[\s:].*",
     "have a code before the name": r"^\S*\d\S*[\s:-]+",
@@ -103,6 +104,11 @@ def join(
         if unmatched == "raise" or (found < 0).all():
             if advice := _one_cause(table, shapes, on, map_on, keys[found < 0], theirs[bare]):
                 raise InputError(f"{_report(keys[found < 0], theirs[bare], 3)}\n{advice}")
+            if (found < 0).all():  # which unmatched= cannot cure
+                raise InputError(
+                    f"{_report(keys, theirs, 3)}\nNo key matches. Choose columns that hold the "
+                    "same codes or names, or translate the table's with rename={table's: map's}."
+                )
             raise InputError(
                 f"{report}\nWhere two are the same place, say so with rename={{table's: map's}}. "
                 "For the rest, pass unmatched='drop' or 'keep'."
@@ -186,9 +192,13 @@ def _one_cause(
         wanted, variable = set(map(folded, others)), "table" if side == "table" else "shapes"
         place = f"{variable}[{name!r}]" if name in data else f"{variable}.index"
         is_numbering = others.dtype.kind in "iu" and others.min() in (0, 1)
-        for what, step, trimmed in () if is_numbering else _trimmings(keys, wanted):
+        for what, step, trimmed in _trimmings(keys, wanted):
             advice = f"The {side}'s keys {what}. Take it off with {place} = {place}.str.{step}"
-            fixes[advice] = len(wanted.intersection(map(folded, trimmed)))
+            matched = wanted.intersection(map(folded, trimmed))
+            if not is_numbering:
+                fixes[advice] = len(matched)
+            elif others.min() in matched and len(matched) > 0.9 * size:  # both count from there
+                fixes[f"{NUMBERING} {advice}"] = len(matched)
         for column, values in data.items():
             # Whole numbers from 0 or 1 would match any numbering of the rows.
             if values.dtype.kind in "Oiu" and values.dtype.name != "geometry":

@@ -26,8 +26,10 @@ class Column:
     """
 
     def __init__(self, name: str, cells: Sequence[Any], lines: Sequence[int], how: Reading) -> None:
+        how = how.of_column(name)
         self.name, self.cells, self.lines, self.how = name, cells, lines, how
         distinct = dict.fromkeys(cells)
+        how.meet(name, distinct)
         missing = marks.MISSING | {str(mark).casefold() for mark in how.missing}
         self.zeros = {cell for cell in how.zero if cell in distinct}
         self.blank = {cell for cell in distinct if str(cell).casefold() in missing}
@@ -67,9 +69,12 @@ class Column:
             elif marks.kind(cell) == "gap" or (forced and not re.search(r"\d", cell)):
                 gaps.append(cell)
             elif forced:
+                more: Any = [*self.how.missing, cell]
+                if self.how.missing_in:
+                    more = {**self.how.missing_in, self.name: more}
                 raise InputError(
                     f"{self.how.name}, {self.where(cell)}, which is no number. Correct it, or "
-                    f"make it a gap with missing={[*self.how.missing, cell]}."
+                    f"make it a gap with missing={more}."
                 )
             else:
                 return
@@ -163,6 +168,7 @@ class Column:
             number = number.translate(plain)
             found[cell] = int(number) if re.fullmatch(r"[-+]?\d{1,18}", number) else float(number)
         codes = self.how.codes
+        self.how.meet(self.name, found.values())
         found = {cell: value for cell, value in found.items() if value not in codes}
         found |= dict.fromkeys(self.zeros, 0)
         return pd.Series([found.get(cell, np.nan) for cell in self.cells])

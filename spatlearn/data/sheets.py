@@ -17,8 +17,8 @@ from spatlearn.data.reading import Reading, span
 
 RULE = re.compile(r"[-_=─━+ ]{4,}|```\w*")
 TOTAL = re.compile(
-    r"(grand |column )?total( \w+)?|sum|all regions|insgesamt|gesamt|totale|totaal|ensemble|i alt"
-    r"|итого|всего|合[计計]|总计|総数|全国|합계|전국",
+    r"(\w+,? )?(total|totale|totaal|insgesamt|gesamt|i alt)|(grand |column )?total \w+"
+    r"|sum|all regions|ensemble|итого|всего|合[计計]|总计|総数|全国|합계|전국",
     re.IGNORECASE,
 )
 

@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -15,7 +15,7 @@ from spatlearn.core.cells import check_archive, csv_rows, is_workbook, workbook_
 from spatlearn.core.errors import InputError, check_choice, listing
 from spatlearn.core.text import read_text
 from spatlearn.data import sheets, typed_files
-from spatlearn.data.reading import Reading, announce
+from spatlearn.data.reading import Reading, announce, as_code
 
 ANY = {"decimal", "missing", "numeric"}
 SHEET = ANY | {"header", "skip", "text", "zero"}
@@ -43,7 +43,7 @@ def read_table(
     separator: str | None = None,
     header: int | Sequence[int] | None = None,
     skip: Sequence[int] | None = None,
-    missing: Sequence[Any] | None = None,
+    missing: Sequence[Any] | Mapping[str, Any] | None = None,
     zero: Sequence[str] | None = None,
     text: Sequence[str] | None = None,
     numeric: Sequence[str] | None = None,
@@ -77,8 +77,9 @@ def read_table(
         The line of names, counting from 1. The names on several lines are joined.
     skip : list of int, optional
         Lines to leave out.
-    missing : list, optional
+    missing : list or dict, optional
         Further marks for a gap. A number is compared as a number, so -999 also finds `-999,0`.
+        A list applies to every column but `id`, and `{"age": [99]}` to those that it names.
     zero : list of str, optional
         Marks that mean zero, as a dash does in many yearbooks.
     text : list of str, optional
@@ -140,9 +141,13 @@ def read_quietly(
 ) -> tuple[pd.DataFrame, Reading]:
     """Give the table, and the remarks on it that the caller is to announce."""
     given = {name: value for name, value in options.items() if value is not None}
+    missing_in = {}
+    if isinstance(given.get("missing"), Mapping):
+        missing_in = {str(name): _as_list(marks) for name, marks in given.pop("missing").items()}
     for name in LISTS & set(given):
-        several = isinstance(given[name], Iterable) and not isinstance(given[name], str)
-        given[name] = list(given[name]) if several else [given[name]]
+        if isinstance(given[name], Mapping):
+            raise InputError(f"{name}= takes a list, and not a dict. Only missing= goes by column.")
+        given[name] = _as_list(given[name])
     if "decimal" in given:
         check_choice("decimal", given["decimal"], ".,")
     if not isinstance(given.get("value_labels", True), bool):
@@ -164,7 +169,40 @@ def read_quietly(
         if idle := set(given) - KINDS[kind]:
             raise InputError(f"{min(idle)}= does not apply to a {kind} file. Leave it out.")
         how = Reading(path.name, id, coords if isinstance(coords, list | tuple) else (), **given)
-        return (_sheet if "header" in KINDS[kind] else typed_files.read)(path, how), how
+        how.missing_in = missing_in
+        table = (_sheet if "header" in KINDS[kind] else typed_files.read)(path, how)
+    _remark_on_codes(table, how)
+    return table, how
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _remark_on_codes(table: pd.DataFrame, how: Reading) -> None:
+    """Remark on a code that stands out in one column, but is an ordinary value in another."""
+
+    def is_ordinary(mark: Any, values: pd.Series) -> bool:
+        if (code := as_code(mark)) is None or values.dtype.kind not in "iuf":
+            return False
+        low, high = values.astype(float).min(), values.astype(float).max()
+        margin = 0.1 * (high - low)
+        return bool(low - margin <= code <= high + margin) and not code < 0 <= low
+
+    plain = {
+        name: [mark for mark in marks if not is_ordinary(mark, table[name])]
+        for name, marks in how.met.items()
+    }
+    codes = [mark for marks in plain.values() for mark in marks]
+    doubtful = [(n, m) for n, marks in how.met.items() for m in marks if m not in plain[n]]
+    if not how.missing_in and (doubtful := [(n, m) for n, m in doubtful if m in codes]):
+        kept = {n: [m for m in marks if (n, m) not in doubtful] for n, marks in how.met.items()}
+        kept = {name: marks for name, marks in kept.items() if marks}
+        names, marks = (dict.fromkeys(part) for part in zip(*doubtful, strict=True))
+        how.remarks.append(
+            f"missing= also made a gap of {listing(marks)} in {listing(names)}, where it could be "
+            f"a true value. To keep it there, pass missing={kept}."
+        )
 
 
 def _sheet(path: Path, how: Reading) -> pd.DataFrame:

@@ -176,8 +176,8 @@ def test_points_that_may_mark_thousands(file):
 
 def test_value_labels():
     assert read("encoded_id.dta", missing=[30])[0].id.isna().sum() == 3
-    table, said = read("one_label.dta", missing=[13])
-    assert table.school.max() == 12 and not said
+    table, said = read("one_label.dta", id="id", missing=[13])
+    assert table.school.max() == 12 and 13 in table.index and not said
     table, said = read("one_label.dta")
     assert table.school.tolist()[5:8] == [11, 13, 12] and "13 is '13 or more'" in said
     assert read("one_label.dta", **advice(said, "value_labels"))[0].school[6] == "13 or more"
