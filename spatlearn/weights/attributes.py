@@ -89,7 +89,8 @@ def _variable(data: pd.DataFrame, name: Hashable) -> Array:
     column = labels.column(data, name)
     if column.hasnans:
         raise InputError(
-            f"{name!r} is missing for {listing(data.index[column.isna()])}. Fill in the values, or "
+            f"{name!r} is missing for {count(column.isna().sum(), 'region')}: "
+            f"{listing(data.index[column.isna()])}. Fill in the values, or "
             f"leave those regions out: data.dropna(subset=[{name!r}])."
         )
     if pd.to_numeric(column.astype(object), errors="coerce").isna().all():
@@ -167,8 +168,8 @@ def groups(data: pd.DataFrame, column: str) -> Weights:
     blank = (group < 0) | np.isin(group, np.flatnonzero(spelt == ""))
     if blank.any():
         raise InputError(
-            f"{name!r} is missing for {listing(ids[blank])}. Give each of them a group, or leave "
-            "them out of the table."
+            f"{name!r} is missing for {count(blank.sum(), 'region')}: {listing(ids[blank])}. "
+            "Give each of them a group, or leave them out of the table."
         )
     if spelt.has_duplicates:
         warn(

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from spatlearn.core import labels
-from spatlearn.core.errors import InputError, listing
+from spatlearn.core.errors import InputError, count, listing
 from spatlearn.weights.matrix import Weights, from_links
 
 
@@ -56,7 +56,8 @@ def from_neighbors(neighbors: Mapping[Any, Iterable[Any]]) -> Weights:
     twice = pd.Index(i * len(ids) + j).duplicated()
     if twice.any():
         raise InputError(
-            f"A neighbour is listed twice for {listing(ids[np.unique(i[twice])])}. List it once."
+            f"A neighbour is listed twice for {count(len(set(i[twice])), 'region')}: "
+            f"{listing(ids[np.unique(i[twice])])}. List it once."
         )
     return from_links(i, j, 1, ids, "neighbour list")
 
