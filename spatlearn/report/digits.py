@@ -31,10 +31,11 @@ def significant(value: float, digits: int) -> str:
     return fixed(value, decimals(abs(value), digits), abs(value) >= 1e4)
 
 
-def alike(values: Sequence[float], digits: int) -> list[str]:
+def alike(values: Sequence[float], digits: int, errors: Sequence[float] = ()) -> list[str]:
     """Write numbers to the same places, unless their sizes differ too much for that.
 
     The largest gets `digits` significant digits, and the smallest and the range at least two.
+    If some are standard `errors`, those get the two, and an estimate near zero asks for no more.
     Commas start at 10,000, so that a year has none.
     """
     finite = [value for value in values if math.isfinite(value)]
@@ -43,8 +44,9 @@ def alike(values: Sequence[float], digits: int) -> list[str]:
     whole = all(value == int(value) for value in finite)
     if whole and (largest < LARGEST or all(isinstance(value, int) for value in finite)):
         return [fixed(value, 0, commas) for value in values]
-    places, least = decimals(largest, digits), decimals(min(sizes), min(digits, 2))
-    apart = least > places + 2 or (least > 0 and largest > 1e4 * min(sizes))
+    smallest = min([error for error in errors if 0 < error < math.inf] or sizes)
+    places, least = decimals(largest, digits), decimals(smallest, min(digits, 2))
+    apart = least > places + 2 or (least > 0 and largest > 1e4 * smallest)
     if apart or not SMALLEST <= largest < LARGEST:
         return [significant(value, digits) for value in values]
     spread = decimals(max(finite) - min(finite) or largest, min(digits, 2))

@@ -103,10 +103,12 @@ def tabulate(frame: Any, *, labels: Labels = None, digits: int = 4, notes: str =
 
     rows, blank = [], [""] * len(corner)
     cells = _cells(shown, digits, by_row=bool(headers) and not any(errors))
+    if headers:
+        _mark_assumed(shown, cells)
     below = {}
     for j, name in enumerate(errors):
         if name:
-            both = alike([*shown.iloc[:, j], *table[name]], digits)
+            both = alike([*shown.iloc[:, j], *table[name]], digits, [*table[name]])
             cells[j], below[j] = both[: len(shown)], both[len(shown) :]
     for i, stub in enumerate(_without_repeats(stubs)):
         rows.append([*stub, *(column[i] for column in cells)])
@@ -138,20 +140,42 @@ def _as_frame(thing: Any) -> Any:
 
 def _tests(names: list[Any], tests: Any) -> Table:
     """Give each test a row, and say in the notes what it tests and how."""
-    rows, said = [], dict[str, list[str]]()
-    for name, test in zip(names, tests, strict=True):
+    rows, said = [], dict[str, dict[str, list[int]]]()
+    for i, test in enumerate(tests):
         df = ", ".join(map(str, test.df)) if isinstance(test.df, tuple) else test.df
         rows.append({"statistic": test.statistic, "df": df, "z": test.z, "pvalue": test.pvalue})
         facts = [("Null hypothesis", test.null), *test.facts]
         facts += [("Distribution", test.reference)] if test.reference else []
         facts += [("No valid p-value", test.finding)] if np.isnan(test.pvalue) else []
-        said.setdefault(" ".join(f"{a}: {b}." for a, b in facts), []).append(str(name))
+        for topic, words in facts:
+            said.setdefault(topic, {}).setdefault(str(words), []).append(i)
     table = pd.DataFrame(rows, pd.Index(names, tupleize_cols=False))
     table = table.drop(columns=[name for name in ("df", "z") if table[name].isna().all()])
     notes = [
-        words if len(said) == 1 else f"{', '.join(who)}. {words}" for words, who in said.items()
+        f"{topic}: {'; '.join(words + _whose(who, names) for words, who in answers.items())}."
+        for topic, answers in said.items()
     ]
     return Table(table, notes=notes)
+
+
+def _whose(rows: list[int], names: list[Any]) -> str:
+    """Name the rows that a note is about. "Moran" stands for "Moran, OLS" and "Moran, SAR"."""
+    if len(rows) == len(names):
+        return ""
+    stems = [str(name).split(", ")[0] for name in names]
+    others = {stem for i, stem in enumerate(stems) if i not in rows}
+    short = [str(names[i]) if stems[i] in others else stems[i] for i in rows]
+    return f" ({'; '.join(dict.fromkeys(short))})"
+
+
+def _mark_assumed(table: pd.DataFrame, cells: list[Row]) -> None:
+    """Write an impact that the model fixes at zero as 0, with no standard error or p-value."""
+    names = list(table.columns)
+    for name in (name for name in names if f"{name}_se" in names):
+        for i in np.flatnonzero((table[name] == 0) & (table[f"{name}_se"] == 0)):
+            for column, text in (name, "0"), (f"{name}_se", "–"), (f"{name}_pvalue", "–"):
+                if column in names:
+                    cells[names.index(column)][i] = text
 
 
 def _keys(index: pd.Index) -> list[tuple[Any, ...]]:
@@ -191,7 +215,9 @@ def _cells(table: pd.DataFrame, digits: int, by_row: bool) -> list[Row]:
             else:
                 groups.setdefault(i if by_row else j, []).append((i, j, x))
     for group in groups.values():
-        for (i, j, _), text in zip(group, alike([x for *_, x in group], digits), strict=True):
+        errors = [x for _, j, x in group if by_row and str(table.columns[j]).endswith("_se")]
+        texts = alike([x for *_, x in group], digits, errors)
+        for (i, j, _), text in zip(group, texts, strict=True):
             cells[j][i] = text
     return cells
 

@@ -310,3 +310,24 @@ def test_latex_compiles_within_the_margins(tmp_path):
     log = run.stdout.decode(errors="replace")
     assert run.returncode == 0 and "tables: 4" in log, log
     assert "Overfull" not in log and "too large" not in log, log
+
+
+def test_an_impact_near_zero_asks_for_no_more_places():
+    impacts = SDM.impacts()
+    impacts.iloc[0] = [0.512, 0.061, 0, -0.51196, 0.25, 0.04, 0.00004, 0.26, 0.9]
+    shown = rows(sl.tabulate(impacts, digits=3))[1]
+    assert shown[1:3] + shown[7:9] == ["0.512", "0.061", "0.000", "0.260"]
+
+
+def test_an_assumed_zero_has_no_standard_error_or_p_value():
+    table = sl.tabulate(OLS.impacts())
+    assert all(row[4:7] == ["0", "–", "–"] for row in rows(table)[1:])
+    assert "assumption of the model" in table.to_markdown()
+
+
+def test_the_notes_on_tests_say_each_thing_once():
+    tests = {"Moran, OLS": sl.moran(OLS, W), "Moran, SDM": sl.moran(SDM, W)}
+    note = sl.tabulate(tests | {"BP": sl.breusch_pagan(OLS)}).summary().notes[0]
+    assert note.count("Null hypothesis") == note.count(W.description) == 1
+    assert "no spatial autocorrelation (Moran); " in note
+    assert f"Lagrange multiplier, n = {W.n} (Moran, SDM)" in note
