@@ -63,6 +63,7 @@ def family(
     known = [design.x_names[j] for j in design.lagged]
     x = known[0] if regressor is None else regressor
     check_regressor(x, known)
+    parts.warn_of_other_terms(design, x)
     regions, names = parts.region_control(data, region, site=2), parts.region_names(data)
     fits |= {name: getattr(models, name)(formula, data, w) for name in PLACES if name not in fits}
     W, lowest = design.weights.sparse, min(fit.aic for fit in fits.values())

@@ -93,6 +93,7 @@ def lag_model(
     fits = {name: {"sar": sar, "sdm": sdm}[model](formula, data, v) for name, v in choices.items()}
     first = next(iter(fits.values()))
     check_regressor(regressor, first.design.regressors)
+    parts.warn_of_other_terms(first.design, regressor)
     region = parts.central_region(data, region)
     source = data.index.get_loc(region)
     scale = max(v.spectrum.largest for v in choices.values())

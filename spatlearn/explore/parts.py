@@ -12,10 +12,12 @@ from matplotlib.colors import Normalize, SymLogNorm
 from spatlearn.core import labels
 from spatlearn.core.arrays import Array
 from spatlearn.core.distance import shapes_of
-from spatlearn.core.errors import InputError
+from spatlearn.core.errors import InputError, listing, warn
 from spatlearn.explore.controls import Control, Menu, Slider
 from spatlearn.plot.maps import anchors, colour_bar, draw_regions
 from spatlearn.plot.style import DIVERGING, INK
+from spatlearn.results.specification import Design
+from spatlearn.results.variables import shared
 from spatlearn.weights import contiguity, knn
 from spatlearn.weights.matrix import Weights, aligned, check_linked
 
@@ -141,3 +143,15 @@ def effect_map(
 def round_steps(low: float, high: float, count: int) -> list[float]:
     """Give about `count` values from low to high, in equal ratios and with two digits each."""
     return sorted({float(f"{value:.2g}") for value in np.geomspace(low, high, count)})
+
+
+def warn_of_other_terms(design: Design, term: str) -> None:
+    """Warn where an explorer raises one term of a variable that has a square or a product too."""
+    for name, terms in shared(design).items():
+        if term in terms:
+            warn(
+                f"{name!r} enters through {listing(terms, 4)}. This explorer raises {term!r} and "
+                "holds the others still, which cannot happen. For the impact of a variable, fit "
+                "the model and call .impacts(by='variable')."
+            )
+            return

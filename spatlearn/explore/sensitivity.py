@@ -1,5 +1,6 @@
 """Explorer: the links of each W, and the impacts that it gives (chapter 22)."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from spatlearn.core.display import number
-from spatlearn.core.errors import InputError, check_choice
+from spatlearn.core.errors import InputError, check_choice, warn
 from spatlearn.diagnostics.sensitivity import sensitivity as refit
 from spatlearn.explore import parts
 from spatlearn.explore.controls import Menu
@@ -29,6 +30,7 @@ def sensitivity(
     *,
     regressor: str | None = None,
     models: str | Sequence[str] = MODELS[:3],
+    by: str = "term",
 ) -> Explorer:
     """Switch among several W, and see each one's links and the impacts that it gives.
 
@@ -44,6 +46,9 @@ def sensitivity(
         The regressor whose impacts are shown. By default it is the first.
     models : str or list of str, default ("sdm", "sar", "slx")
         The models to fit with each W. "sdem", "sarar" and "gns" are the others on offer.
+    by : {"term", "variable"}, default "term"
+        Whether an impact moves one column of X, or a variable in every term that holds it.
+        Choose "variable" if the formula has squares or products.
 
     Returns
     -------
@@ -65,7 +70,11 @@ def sensitivity(
     for name in names:
         check_choice("models", name, MODELS)
     points, choices = anchors(data), parts.weight_choices(data, w)
-    tables = {name: refit(name, formula, data, choices) for name in names}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        tables = {name: refit(name, formula, data, choices, by=by) for name in names}
+    for words in dict.fromkeys(str(one.message) for one in caught):  # once, not for each model
+        warn(words)
     columns = tables[names[0]].columns
     known = [c[7:] for c in columns if c.startswith("direct:") and f"{c}_se" in columns]
     if not known:
