@@ -20,7 +20,7 @@ def test_sensitivity_warns_once_and_takes_its_own_advice():
         explorer = sl.explore.sensitivity(FORMULA, DATA, {"queen": W}, models="slx", by="variable")
     b = sl.slx(FORMULA, DATA, W).params
     slope = b["inc"] + 2 * b["I(inc ** 2)"] * DATA["inc"].mean()
-    assert f"direct impact of inc is {slope:.3g} " in explorer.render()[1]
+    assert f"direct impact of inc is {slope:.3f} " in explorer.render()[1]
 
 
 @pytest.mark.parametrize("explorer", [sl.explore.family, sl.explore.lag_model])
