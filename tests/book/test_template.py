@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import nbformat
 import pandas as pd
 import pytest
+from scipy import stats
 
 import spatlearn as sl
 
@@ -19,6 +20,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt, numpy as np, pandas as pd, spatlearn as sl
 """
 BLANK = {"READ_TABLE": {}, "READ_MAP": {}, "RENAME": {}, "LABELS": {}, "MODEL": None, "ALIKE": None}
+BLANK |= {"RENAME_MAP": {}, "MAIN_W": None, "SNAP": 0}
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatlearn.SpatialWarning")
 
@@ -86,4 +88,44 @@ def test_points_in_one_file_with_a_spatial_error_and_no_labels(tmp_path):
     )
     assert "spatial error model" in (names["out"] / "methods.txt").read_text(encoding="utf-8")
     assert "assumes that there is no indirect impact" in names["results"]
+    assert "search" not in names["methods"].to_text() and "lambda" not in str(names["models"])
     assert sl.weights.read(names["out"] / "neighbours.gal").n_links == 4 * 80
+
+
+@pytest.fixture
+def regions(tmp_path):
+    """Italy's map has prefixed codes. The table has plain numbers, and zones with a gap."""
+    italy = sl.datasets.load("italy").reset_index(drop=True)
+    italy["code"] = [f"IT-{i + 1:02}" for i in italy.index]
+    italy[["code", "geometry"]].to_file(tmp_path / "map.gpkg")
+    table = pd.DataFrame({"n": italy.index + 1, "GDP (a)": italy["gdp_pc"]})
+    table["jobless"], table["zone"] = italy["unemployment"], [1, 2, 3, 40] * 5
+    table["coast"] = [1, 2, 3, 3, 1] * 4
+    table.loc[3, "zone"] = None
+    table.to_csv(tmp_path / "t.csv", index=False)
+    return {
+        "TABLE": tmp_path / "t.csv",
+        "MAP": tmp_path / "map.gpkg",
+        "TABLE_ID": "n",
+        "MAP_ID": "code",
+        "RENAME_MAP": lambda code: code.removeprefix("IT-"),
+        "FORMULA": "log(`GDP (a)`) ~ jobless + C(coast)",
+        "COV": "hc1",
+    }
+
+
+def test_a_small_map_on_which_the_tests_keep_least_squares(tmp_path, regions):
+    names = run_template(tmp_path, **regions, ALIKE="zone", MAIN_W="6 nearest")
+    assert names["chosen"] in ("OLS", "SLX") and names["fit"].cov_type == "hc1"
+    methods = names["methods"].to_text()
+    assert "no account of that search" in methods and "`" not in methods
+    assert "W is 6 nearest" in names["results"] and "island" not in names["results"]
+    assert f"({stats.t.ppf(0.975, names['fit'].df_resid):.2f} standard" in names["results"]
+    assert sorted(names["kind"].value_counts()) == [1, 4, 5, 5, 5]  # codes are not cut into bands
+    assert "W_" not in str(names["models"]) and "coast: 3" in str(names["sample"])
+
+
+@pytest.mark.parametrize("setting", ["ALIKE", "MAIN_W"])
+def test_a_setting_that_does_not_fit_is_named(tmp_path, regions, setting):
+    with pytest.raises(sl.InputError, match=f"Set {setting} to"):
+        run_template(tmp_path, **regions, **{setting: "Rural (%)"})
