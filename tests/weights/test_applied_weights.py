@@ -73,7 +73,7 @@ def test_equal_values_and_ties():
 
 def test_gaps_and_labels_get_advice_that_runs(data):
     data = data.assign(gdp=data.gdp.where(data.index != 3), name=data.club.astype(str) + "a")
-    complete = eval(advice(lambda: W.similarity(data, "gdp"), r"for 3\..*out: (.*)\.$"))
+    complete = eval(advice(lambda: W.similarity(data, "gdp"), r"for 1 region: 3\..*out: (.*)\.$"))
     assert 3 not in W.similarity(complete, "gdp").ids
     assert eval(advice(lambda: W.similarity(data, "name"), r"use (.*)\.$")) == W.groups(
         data, "club"
@@ -102,7 +102,7 @@ def test_groups_that_are_odd():
     with pytest.warns(sl.SpatialWarning, match="'North', 'north ' count as different"):
         assert W.groups(pd.DataFrame({"g": ["North", "north "] * 2}), "g").n_links == 4
     for gap in None, " ":
-        with pytest.raises(sl.InputError, match="missing for 2, 3"):
+        with pytest.raises(sl.InputError, match="missing for 2 regions: 2, 3"):
             W.groups(pd.DataFrame({"g": ["a", "a", gap, gap]}), "g")
 
 
