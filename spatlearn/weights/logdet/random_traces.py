@@ -166,6 +166,12 @@ def with_skew(exact: Array, w: Weights, values: Sequence[float]) -> Array | None
     return total if distinct(total) else None
 
 
+def inner_products(images: Operator, count: int, w: Weights) -> Array:
+    """Give tr(S_a S_b) / 2 for `count` symmetric matrices, by each of which `images` multiplies."""
+    measure, image = lambda z: _products(images(z)), lambda z: images(z).sum(axis=0)
+    return average(measure, np.zeros((count, count)), w, _spread, CLASSIC, image=image)
+
+
 def estimated_cross_traces(
     terms: Sequence[tuple[Weights, float]],
     traces: Sequence[float],
@@ -195,8 +201,7 @@ def estimated_cross_traces(
         return np.array(found)
 
     if classic is None:
-        measure, image = lambda z: _products(images(z)), lambda z: images(z).sum(axis=0)
-        classic = average(measure, np.zeros((len(terms),) * 2), w, _spread, CLASSIC, image=image)
+        classic = inner_products(images, len(terms), w)
     if variances is None:
         return classic
     sd = np.sqrt(variances)[:, None]
