@@ -83,7 +83,12 @@ def test_munnell_in_yearly_files_with_a_gap_an_island_and_a_square(tmp_path):
     row = docx.Document(names["out"] / "impacts.docx").tables[0].rows[2].cells
     assert row[0].text == "Jobless (%)"
     assert names["impacts"].loc["unemp", "total"] == pytest.approx(slope, rel=1e-4)
-    assert float(row[1].text.replace("−", "-")) == float(f"{slope:.2g}")
+    assert float(row[1].text.replace("−", "-")) == round(slope, len(row[1].text.split(".")[1]))
+
+    known = table.query("year > 1970 and unemp > 0").reset_index(drop=True)
+    b = sl.ols(formula + " + C(name)", known).params
+    assert names["every"].params["log(emp)"] == pytest.approx(b["log(emp)"])
+    assert "unbalanced.docx" in names["saved"]
 
     capital = table.query("year == 1970").set_index("code")["pc"].drop(names["lost"])
     closeness = 1 / (capital.drop("001") - capital["001"]).abs()
@@ -111,7 +116,7 @@ def explosive_towns(folder, periods):
         x = random.normal(size=n)
         y = 1.3 * y + x + 0.3 * random.normal(size=n)
         rows.append(towns[["town", "size"]].assign(wave=wave, y=y, x=x))
-    pd.concat(rows).to_csv(folder / "long.csv", index=False)
+    pd.concat(rows)[:-1].to_csv(folder / "long.csv", index=False)  # the last row is a gap
     return {
         "FILES": folder / "long.csv",
         "MAP": folder / "towns.csv",
@@ -129,6 +134,7 @@ def explosive_towns(folder, periods):
 def test_an_unstable_panel_of_points_leaves_no_long_run(tmp_path):
     names = run_template(tmp_path, **explosive_towns(tmp_path, 12))
     assert list(names["candidates"]) == ["Nearest", "Distance", "Economic"]
+    assert names["every"].nobs == 30 * 12 - 1
     assert "It has no long run" in names["results"]
     table = (names["out"] / "dynamic-impacts.tex").read_text("utf-8")
     assert "Short run" in table and "Long run" not in table and "not stable" in table
