@@ -80,7 +80,7 @@ def variogram(
     2      163.97   0.22    299
     3      267.36   0.30    419
     """
-    samples = read(formula, data, coords)
+    samples = read(formula, data, coords, over_time=time is not None)
     places, n = samples.places, len(samples.z)
     if is_constant(samples.z) or spans(samples.F, samples.z):
         raise InputError(f"The formula leaves no variation in {samples.name!r}. Check the columns.")

@@ -25,9 +25,10 @@ class Samples:
     places: Places
 
 
-def read(formula: str, data: Any, coords: Coords) -> Samples:
+def read(formula: str, data: Any, coords: Coords, *, over_time: bool = False) -> Samples:
     """Evaluate the formula, and refuse what no trend can be fitted to."""
-    refuse_long(data)
+    if not over_time:
+        refuse_long(data)
     places = Places(data, coords, targets=True)
     parsed = formulas.parse(formula, data)
     (left, z), (right, F) = (formulas.complete(side, data) for side in (parsed.lhs, parsed.rhs))
