@@ -25,10 +25,11 @@ Coords = Sequence[str] | None  # two planar columns that stand in for the geomet
 def shapes_of(data: Any) -> Any:
     """Return the table's geometry as an array, with a shape for every region."""
     refuse_long(data)
-    return _shapes(data)
+    return shapes_of_rows(data)
 
 
-def _shapes(data: Any) -> Any:
+def shapes_of_rows(data: Any) -> Any:
+    """Return a shape for every row, even of a panel's long table."""
     check_table(data)
     if not hasattr(data, "crs"):
         raise InputError(
@@ -47,7 +48,7 @@ def _shapes(data: Any) -> Any:
 
 def centroids(data: Any) -> Array:
     """Return the centroid of each region, in the coordinates of its shape."""
-    shapes = _shapes(data).copy()
+    shapes = shapes_of_rows(data).copy()
     if data.crs is not None and data.crs.is_geographic:
         west, _, east, _ = shapely.bounds(shapes).T
         split = east - west > 180  # drawn in two pieces, either side of the date line

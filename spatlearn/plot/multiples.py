@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatlearn.core import labels as ids
-from spatlearn.core.distance import shapes_of
+from spatlearn.core.distance import shapes_of_rows
 from spatlearn.core.errors import InputError, check_integer, listing
 from spatlearn.plot.classes import classify
 from spatlearn.plot.maps import continuous_scale, frame, has_areas, write_labels
@@ -178,7 +178,7 @@ def choropleths(
     """
     import matplotlib.pyplot as plt
 
-    shapes_of(data)
+    shapes_of_rows(data)
     if levels := [name for name in (unit, time) if name in data.index.names and name not in data]:
         data = data.assign(**{name: data.index.get_level_values(name) for name in levels})
     if isinstance(values, str):

@@ -34,7 +34,7 @@ GIVEN = {
 # These take a panel, or treat the rows as plain observations, or start from a fit.
 TAKE_IT = {sl.check, sl.select, sl.sensitivity, sl.panel, sl.panel_tests, sl.moran_by_period}
 TAKE_IT |= {sl.ols, sl.gls, sl.iv, sl.logit, sl.describe, sl.to_panel}
-TAKE_IT |= {sl.plot.scatter, sl.explore.panel}
+TAKE_IT |= {sl.plot.scatter, sl.plot.choropleths, sl.explore.panel}
 TAKE_IT |= {sl.plot.clusters, sl.plot.local_coefficient, sl.explore.hac}
 EXPORTS = {
     f"{module.__name__}.{name}": getattr(module, name)
@@ -52,8 +52,8 @@ def call(function, data):
     given = GIVEN | {"data": data, "gdf": data}
     if function is sl.probit:
         given["formula"] = "high ~ log(emp)"
-    if function in (sl.explore.sensitivity, sl.plot.choropleths):
-        given |= {"w": {"a": W, "b": W.order(2)}} if "w" in takes(function) else {"values": ["emp"]}
+    if function is sl.explore.sensitivity:
+        given["w"] = {"a": W, "b": W.order(2)}
     needed = [n for n, p in takes(function).items() if p.default is p.empty or n in ("data", "w")]
     return function(**{name: given[name] for name in needed if name in given})
 
