@@ -44,6 +44,7 @@ def _world():
     return {
         "d": table,
         "long": long,
+        "long_gaps": long.iloc[45:],
         "longer": longer,
         "w": w,
         "band": band,

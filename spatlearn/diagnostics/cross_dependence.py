@@ -68,6 +68,7 @@ def cd_test(fit: Any, w: Weights | None = None) -> TestResult:
             check_dense(n, "The CD test of a panel with gaps", "Pass w, for the local test.")
             i, j = np.triu_indices(n, 1)
         else:
+            w = fit.layout.weights(w) if is_fit(fit) else w  # without any units that were dropped
             check_linked(w := aligned(w, pd.DataFrame(index=table.index)))
             i, j = sparse.triu(w.sparse + w.sparse.T).nonzero()
         blocks = [
@@ -82,7 +83,9 @@ def cd_test(fit: Any, w: Weights | None = None) -> TestResult:
     if w is not None:
         facts.insert(0, ("W", w.description))
     elif (table.mean() - table.mean().mean()).abs().max() < 0.02 * table.std().mean():
-        facts.append(("Caution", "each period's mean is gone, which forces CD below zero: pass w"))
+        facts.append(
+            ("Caution", "the periods' means are gone, so the p-value is not valid: pass w")
+        )
     step = (
         "The statistic",
         f"Correlate the series of each of the {count(pairs, 'pair')} over its $T$ periods. Were "

@@ -117,7 +117,7 @@ def own_past(design: Design) -> list[str]:
 
     def grid(values: Array) -> Array:
         whole = np.full(T * n, np.nan)
-        whole[np.sort(design.layout.places)] = values  # type: ignore[union-attr]
+        whole[design.layout.present.ravel()] = values  # type: ignore[union-attr]
         return whole.reshape(T, n)
 
     y = grid(design.y)
@@ -134,7 +134,8 @@ def own_past(design: Design) -> list[str]:
         ]
         if what:
             kind = "time" if what[0] == "own lag" else "spacetime"
-            advice = f"Take it out of the formula, and pass dynamic={kind!r}."
+            both = " or 'spacetime'" if kind == "time" and design.w is not None else ""
+            advice = f"Take it out of the formula, and pass dynamic={kind!r}{both}."
             problem = f"{name!r} is the outcome's {what[0]}."
         elif _same(np.diff(x, axis=0), y[:-1], y[1:]):
             advice = "Make the level the outcome, leave out its lag, and pass dynamic='time'."

@@ -9,12 +9,14 @@ import pandas as pd
 from spatlearn.core.arrays import Array
 from spatlearn.core.working import Working, quoted
 from spatlearn.estimators.panel.factors import proxies, without_factors
+from spatlearn.results.fitted import Facts
 from spatlearn.results.meaning import meaning
 from spatlearn.results.panel import PanelFit
 from spatlearn.results.result import Refused
 from spatlearn.weights.matrix import Weights
 
 BY_CD = "sl.cd_test(fit, w) tests what is left between neighbours."
+NO_SHARE = "The factors are made from y itself. For the size of what is left, see .sigma2."
 
 
 class FactorFit(PanelFit):
@@ -23,6 +25,8 @@ class FactorFit(PanelFit):
     INSTEAD: ClassVar = PanelFit.INSTEAD | {"llf": ""}
 
     unit_effects: Any = Refused("unit effects", "Each unit has several loadings instead.")
+    rsquared_within: Any = Refused("R-squared", NO_SHARE)
+    rsquared_overall: Any = Refused("R-squared", NO_SHARE)
     cross_section: Any = Refused("LM tests", BY_CD)
     moran_test: Any = Refused("known distribution of Moran's I", BY_CD)
     noise: Any = Refused("residuals that should be plain noise", "To describe them, use .resid.")
@@ -57,6 +61,9 @@ class FactorFit(PanelFit):
         out.show((r"\hat\beta", self.estimate.beta))
         meaning(self, out)
         return out
+
+    def _facts_of_fit(self) -> Facts:
+        return []
 
     @cached_property
     def _proxies(self) -> Array:

@@ -20,9 +20,10 @@ def cautions(result: Estimate, design: Design, method: str) -> list[str]:
     for name, value in result.spatial.items():
         w = design.weights if name == "rho" else design.error_weights
         if not w.spectrum.admits(value):
+            other = "method='ml', or " if by_likelihood(design, "") else ""
             found.append(
                 f"{outside_bounds(w, name, value)} The model then has no stable solution and no "
-                "impacts. Instruments do not enforce the range: try method='ml', or another W."
+                f"impacts. Instruments do not enforce the range: try {other}another W."
             )
         elif (
             at_edge(value, w)
@@ -47,9 +48,10 @@ def cautions(result: Estimate, design: Design, method: str) -> list[str]:
 
 def by_likelihood(design: Design, purpose: str) -> str:
     """Advise maximum likelihood for this purpose, if it can fit this design."""
-    if design.endog:
+    if design.endog or design.options.get("no_ml"):
         return ""
     without = " and without cov=" if design.cov.kind != "classic" else ""
+    without += " and without moments=" if design.options.get("moments", "full") != "full" else ""
     return f" {purpose}, fit with method='ml'{without}."
 
 

@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
 
 from spatlearn.core.arrays import Array, is_constant
 from spatlearn.weights.logdet import jacobian as jacobians
+from spatlearn.weights.logdet.random_traces import inner_products
 from spatlearn.weights.logdet.search import Limits, LogDet, allowed
 from spatlearn.weights.logdet.surrogate import Search, confirmed_peak
 from spatlearn.weights.matrix import Weights
@@ -85,6 +87,17 @@ class SpatialOperator:
         )
 
 
+def among_present(w: Weights, present: NDArray[np.bool_]) -> Weights:
+    """Give one large map of a panel's rows. Each period has `w.subset` of the units present."""
+    blocks = []
+    for keep in map(np.flatnonzero, present):
+        part = w._rescaled(w.sparse[keep][:, keep], pd.Index(keep), w.rule, None)
+        scaled = part.n_links and w.style not in ("binary", "general")
+        blocks.append((part.standardize(w.style) if scaled else part).sparse)
+    W = sparse.block_diag(blocks, format="csr")
+    return w._rescaled(W, pd.RangeIndex(W.shape[0]), w.rule, w._scaling)
+
+
 def can_centre(w: Weights) -> bool:
     """Say whether the lag of a constant is a constant, which lets time effects be removed."""
     return is_constant(np.round(w.sparse.sum(axis=1), 10))
@@ -122,9 +135,22 @@ def cross_traces(terms: Sequence[Term], lag: bool, variances: Array | None = Non
     maps, (first, _) = [(W.w, value) for W, value in terms], terms[0]
     traces = jacobians.cross_traces(maps[0] if lag else None, maps[lag:], variances)
     if first.centred:  # take the constant's share out of tr(G), tr(GG) and tr(G'G)
+        whole = np.diag(traces)
         n, g = first.w.n, np.array([W.lost(value) for W, value in terms])
         t = np.array([jacobians.jacobian(w).trace(value) for w, value in maps])
         sums = np.array([multiplier(w.sparse.T, r, w.sparse.sum(axis=0)) for w, r in maps])
         traces = traces - np.outer(g, g) - sums @ sums.T / n
         traces += 2 * np.outer(t, t) / n - 2 * np.outer(t - g, t - g) / (n - 1)
+        # Near rho = 1 that share is most of the whole, and would leave mostly a large map's error.
+        if not first.w.spectrum.is_small and (np.diag(traces) < 0.8 * whole).any():
+            traces = _measured([(SpatialOperator(W.w, centred=True), r) for W, r in terms])
     return first.periods * traces
+
+
+def _measured(terms: Sequence[Term]) -> Array:
+    """Estimate the cross traces of centred maps directly, from random vectors."""
+
+    def images(z: Array) -> Array:
+        return np.array([W.quadratic_scores(value, z - z.mean(axis=0)) for W, value in terms])
+
+    return inner_products(images, len(terms), terms[0][0].w)

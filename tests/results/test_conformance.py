@@ -90,6 +90,25 @@ FURTHER = [
     "sl.panel(f, long, w, model='kkp', method='gmm', cov=sl.cov.conley(2, lags=1))",
     "sl.panel(f, long, effects='twoway', cov=sl.cov.driscoll_kraay())",
     "sl.probit('b ~ x + q', d, w, draws=50)",
+    "sl.panel(f, long, w, model='sarar', effects='twoway')",
+    "sl.panel(f, long, w, model='gns', method='gmm')",
+    "sl.panel(f, long, w, model='kkp', method='gmm', moments='initial')",
+    f"sl.panel(f, long, effects='twoway', {IV}, {COVERED})",
+    f"sl.panel(f, long, effects='random', method='gmm', {IV})",
+    f"sl.panel(f, long, w, model='sdm', method='gmm', {IV}, cov=sl.cov.driscoll_kraay())",
+    *(
+        f"sl.panel(f, long_gaps, {options}, missing='drop')"
+        for options in [
+            "effects='twoway'",
+            f"effects='time', {IV}, {COVERED}",
+            "w, model='slx', cov=sl.cov.conley(2, lags=1)",
+            "w, model='sar', effects='pooled'",
+            "w, model='sdm', effects='twoway'",
+            "w, model='sem', cov='cluster'",
+            "w, model='sdem', method='gmm'",
+            "w, model='sarar', method='gmm'",
+        ]
+    ),
 ]
 
 
@@ -107,19 +126,18 @@ def advice(message, call, operation):
     if re.search(r"(Test|test) coefficients with sl.wald|sl.wald_test tests its", message):
         yield call, "sl.wald_test(fit, 'x = 0')"
     for name, value in re.findall(r"[Ff]it with (method|effects)=('\w+')", message):
+        if "without moments=" in message:
+            call = re.sub(r", moments='\w+'", "", call)
         if "without cov=" in message:
             call = re.sub(r", cov=('\w+'|[\w.]+\([^()]*\))", "", call)
         yield re.sub(rf"(, {name}='\w+')|(?=\)$)", f", {name}={value}", call, count=1), operation
 
 
 def run(call, operation):
-    table = WORLD[re.search(r"\b(longer|long|d)\b", call)[1]]
+    name = re.search(r"\b(longer|long_gaps|long|d)\b", call)[1]
+    table, gaps = WORLD[name], ", missing='drop'" if name == "long_gaps" else ""
     effects = getattr(fitted(call), "effects", None)
-    simple = (
-        f"sl.panel('y ~ x', {'longer' if 'longer' in call else 'long'}, effects={effects!r})"
-        if effects
-        else "sl.ols(f, d)"
-    )
+    simple = f"sl.panel('y ~ x', {name}, effects={effects!r}{gaps})" if effects else "sl.ols(f, d)"
     names = {"fit": fitted(call), "simple": fitted(simple), "table": table, "pickle": pickle}
     try:
         return eval(operation.replace("intervals()", "intervals(draws=20)"), WORLD | names)

@@ -146,6 +146,7 @@ def test_how_a_curve_is_written_changes_no_impact(same):
         ("log(size) + size", ["size"]),
         ("log(size / `b c`) + x", ["log(size / `b c`)", "x"]),
         ("log(size / `b c`) + log(`b c`)", ["log(size / `b c`)", "log(`b c`)"]),
+        ("log(`pay 1)`) * x", ["log(`pay 1)`)", "x"]),
         ("I(x / size)", ["x", "size"]),
         ("`b c` + I(`b c`**2)", ["b c"]),
         ("x + I(x > 0)", ["x", "I(x > 0)"]),
@@ -161,7 +162,7 @@ def test_how_a_curve_is_written_changes_no_impact(same):
     ],
 )
 def test_each_variable_gets_its_row(terms, rows):
-    fit = sl.ols(f"y ~ {terms}", d.assign(**{"b c": np.exp(d.q)}))
+    fit = sl.ols(f"y ~ {terms}", d.assign(**{"b c": np.exp(d.q), "pay 1)": np.exp(d.z)}))
     assert list(fit.impacts(by="variable").index) == rows
     assert repr(fit.explain())
 
