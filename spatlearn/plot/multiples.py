@@ -203,6 +203,7 @@ def choropleths(
         pooled, *((limits, center) if scheme is None else (None, None))
     )
     classes = classify(pooled, scheme, k, center, limits)
+    data = data[[data.geometry.name]].reset_index(drop=True)  # only the shapes are needed now
     view = frame(data)
     shape = np.ptp(view["ylim"]) / np.ptp(view["xlim"]) * view["aspect"]
     rows, columns, width = grid(len(panels), shape, ncols)
