@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spatlearn.core import labels as ids
-from spatlearn.core.distance import shapes_of
+from spatlearn.core.distance import shapes_of_rows
 from spatlearn.core.errors import InputError, check_integer, listing
 from spatlearn.plot.classes import classify
 from spatlearn.plot.maps import continuous_scale, frame, has_areas, write_labels
@@ -178,7 +178,7 @@ def choropleths(
     """
     import matplotlib.pyplot as plt
 
-    shapes_of(data)
+    shapes_of_rows(data)
     if levels := [name for name in (unit, time) if name in data.index.names and name not in data]:
         data = data.assign(**{name: data.index.get_level_values(name) for name in levels})
     if isinstance(values, str):
@@ -203,6 +203,7 @@ def choropleths(
         pooled, *((limits, center) if scheme is None else (None, None))
     )
     classes = classify(pooled, scheme, k, center, limits)
+    data = data[[data.geometry.name]].reset_index(drop=True)  # only the shapes are needed now
     view = frame(data)
     shape = np.ptp(view["ylim"]) / np.ptp(view["xlim"]) * view["aspect"]
     rows, columns, width = grid(len(panels), shape, ncols)
