@@ -14,7 +14,7 @@ from spatlearn.core.arrays import Array, Positions
 from spatlearn.core.errors import InputError, check_choice, check_integer, listing
 from spatlearn.core.kernels import TIE
 from spatlearn.core.labels import as_index, check_ids, check_table, column, id_ranks, numbers
-from spatlearn.core.long_tables import refuse_long
+from spatlearn.core.long_tables import doubt_long
 
 EARTH_RADIUS_KM = 6371.0088
 MOST_PAIRS = 30_000_000  # about 3 GB while the links are being gathered
@@ -24,7 +24,7 @@ Coords = Sequence[str] | None  # two planar columns that stand in for the geomet
 
 def shapes_of(data: Any) -> Any:
     """Return the table's geometry as an array, with a shape for every region."""
-    refuse_long(data)
+    doubt_long(data)
     return shapes_of_rows(data)
 
 
@@ -88,7 +88,7 @@ class Places:
         check_choice("metric", metric, ["euclidean", "manhattan"])
         self.ids: pd.Index = as_index(data.index)
         if not (targets or pooled):
-            refuse_long(data)
+            doubt_long(data)
         if not targets:
             check_ids(self.ids, "the data")
         if len(self.ids) < 2 and not targets:

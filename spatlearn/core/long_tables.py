@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from spatlearn.core.errors import InputError, listing, suggest
+from spatlearn.core.errors import InputError, listing, suggest, warn
 
 IF_A_PANEL = "If the rows are the periods of a panel, use sl.panel, or take the rows of one period."
 
@@ -49,6 +49,16 @@ def unit_and_period(table: Any, unit: str, time: str) -> pd.MultiIndex:
             raise InputError(f"{name!r} is blank in the rows {rows}. Fill it in, or drop them.")
         keys.append(values)
     return pd.MultiIndex.from_arrays(keys, names=[unit, time])
+
+
+def doubt_long(table: Any) -> None:
+    """Warn of a long table whose rows can be taken for places, and refuse one whose cannot."""
+    try:
+        refuse_long(table)
+    except InputError as error:
+        if not table.index.is_unique:
+            raise
+        warn(f"Each row is taken for a separate place. {error}")
 
 
 def refuse_long(table: Any) -> None:

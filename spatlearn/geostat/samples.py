@@ -10,7 +10,7 @@ from spatlearn.core import formula as formulas
 from spatlearn.core.arrays import Array, independent_columns
 from spatlearn.core.distance import Coords, Places
 from spatlearn.core.errors import InputError, listing
-from spatlearn.core.long_tables import refuse_long
+from spatlearn.core.long_tables import doubt_long
 from spatlearn.geostat.model import VariogramModel
 
 
@@ -28,7 +28,7 @@ class Samples:
 def read(formula: str, data: Any, coords: Coords, *, over_time: bool = False) -> Samples:
     """Evaluate the formula, and refuse what no trend can be fitted to."""
     if not over_time:
-        refuse_long(data)
+        doubt_long(data)
     places = Places(data, coords, targets=True)
     parsed = formulas.parse(formula, data)
     (left, z), (right, F) = (formulas.complete(side, data) for side in (parsed.lhs, parsed.rhs))

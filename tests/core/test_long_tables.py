@@ -1,4 +1,4 @@
-"""Whatever needs one map refuses a panel's long table, and its advice runs."""
+"""Whatever needs one map refuses or warns of a panel's long table, and its advice runs."""
 
 import inspect
 import warnings
@@ -63,7 +63,9 @@ def call(function, data):
     "name", [n for n, f in EXPORTS.items() if {"data", "gdf"} & {*takes(f)} and f not in TAKE_IT]
 )
 def test_what_needs_one_map_gives_the_code_for_one_period(name, form):
-    with pytest.raises(sl.InputError, match=r"This is a panel.*sl\.panel") as caught:
+    with pytest.raises(
+        (sl.InputError, sl.SpatialWarning), match=r"This is a panel.*sl\.panel"
+    ) as caught:
         call(EXPORTS[name], FORMS[form])
     code = str(caught.value).rpartition("For one period, use ")[2].removesuffix(".")
     one = eval(code, {"data": FORMS[form]})
@@ -92,7 +94,7 @@ def test_the_advice_for_residuals_and_for_dates_runs():
     values = sl.panel("unemp ~ log(emp)", LONG).resid
     dated = LONG.assign(year=LONG["year"].astype(str).astype("datetime64[ns]"))
     for thing, refuses in (values, sl.moran), (dated, sl.weights.link_islands):
-        with pytest.raises(sl.InputError) as caught:
+        with pytest.raises((sl.InputError, sl.SpatialWarning)) as caught:
             refuses(*((thing, W) if thing is values else (W, thing)))
         code = str(caught.value).rpartition("use ")[2].removesuffix(".")
         assert list(eval(code, {"values": values, "data": dated}).index) == list(W.ids)
@@ -103,3 +105,5 @@ def test_a_long_table_can_still_be_taken_row_by_row():
     assert sl.ols(formula, rows, cov=sl.cov.conley(500)).nobs == 96
     same_year = sl.weights.groups(rows.rename(columns={"year": "wave"}), "region").standardize()
     assert sl.sar(formula, rows, same_year).nobs == 96
+    with pytest.warns(sl.SpatialWarning, match="Each row is taken for a separate place"):
+        assert sl.gwr(formula, rows, bandwidth=1000).nobs == 96
