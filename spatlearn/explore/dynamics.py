@@ -170,7 +170,7 @@ def _path(ax: Axes) -> Callable[[Array, Array], None]:
     """Trace the change in the shocked region, and the sum of the changes in the others."""
     years = np.arange(LAST + 1)
     (own,) = ax.plot(years, 0 * years, "o-", ms=3, color=BLUE, label="starred")
-    (rest,) = ax.plot(years, 0 * years, "s--", ms=3, color=ORANGE, label="all others")
+    (rest,) = ax.plot(years, 0 * years, "s--", ms=3, color=ORANGE, label="others, summed")
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set(ylim=(-1.2, 3), xticks=years[::2], xlabel="year", ylabel="change in y")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, columnspacing=1)

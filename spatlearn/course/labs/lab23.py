@@ -1,6 +1,7 @@
 """Lab 23: how long jobs take to follow output in the US states, and the shocks that they share."""
 
 from collections.abc import Callable
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,18 @@ from spatlearn.models.panel import panel
 FORMULA = "jobs ~ output"
 KEPT = 44
 
+DIFFUSION = ("23", "Diffusion")
 STABILITY = ("23", "Stability")
 NICKELL = ("23", "Nickell's bias")
+ESTIMATOR = ("23", "The estimator")
 HORIZONS = ("23", "The short run and the long run")
 PATH = ("23", "The path between them")
 COMMON = ("23", "Common shocks")
 CD = ("23", "The CD test")
 CCE = ("23", "Common correlated effects")
 LIMITS = ("23", "What the results cannot tell you")
+
+SCALED = "You divided the short run by 1 - tau. What lasts also spreads again, every year."
 
 
 def draw(random: np.random.RandomState) -> dict[str, Any]:
@@ -52,8 +57,21 @@ def draw(random: np.random.RandomState) -> dict[str, Any]:
     }
 
 
-def _durbin(given: Any, effects: str = "twoway") -> Any:
-    return panel(FORMULA, given.data, given.w, model="sdm", effects=effects, dynamic="spacetime")
+def _durbin(given: Any, **changes: Any) -> Any:
+    options = {"model": "sdm", "effects": "twoway", "dynamic": "spacetime"} | changes
+    return panel(FORMULA, given.data, given.w, **options)
+
+
+def _other_fits(given: Any, read: Callable[[Any], Any]) -> list[Mistake]:
+    """The mistakes of reading the right numbers from a slightly different model."""
+    unit = "Those have unit effects only, which is the default. The years need effects too."
+    time = 'Your fit has no space-time lag. dynamic="time" adds only the state\'s own past.'
+    sar = "Those are from the lag model. The Durbin model has the neighbours' output too."
+    return [
+        Mistake("no time effects", read(_durbin(given, effects="unit")), unit, COMMON),
+        Mistake("no space-time lag", read(_durbin(given, dynamic="time")), time, ESTIMATOR),
+        Mistake("lag model", read(_durbin(given, model="sar")), sar, DIFFUSION),
+    ]
 
 
 def _cd(E: Array, pairs: NDArray[np.bool_]) -> float:
@@ -69,6 +87,7 @@ def q1(given: Any) -> Question:
     habit = "Your long run allows for the region's own past only. Its neighbours respond too."
     no_eta = "Your long run leaves out eta. Once y has settled, last year's Wy is this year's."
     at_once = "Your short run leaves out the multiplier. Rho acts within the year."
+    no_space = "You left out rho and eta. When every region's y changes, Wy changes too."
     no_theta = "You left out theta. When x rises everywhere, Wx rises too."
     return with_mistakes(
         Numbers(
@@ -84,22 +103,28 @@ def q1(given: Any) -> Question:
         Mistake("own past only", [short, (beta + theta) / (1 - tau)], habit, HORIZONS),
         Mistake("no multiplier", [beta + theta, long], at_once, HORIZONS),
         Mistake("no theta", np.array([short, long]) * beta / (beta + theta), no_theta, HORIZONS),
+        Mistake("short run scaled", [short, short / (1 - tau)], SCALED, HORIZONS),
+        Mistake("no space", [beta + theta, (beta + theta) / (1 - tau)], no_space, HORIZONS),
     )
 
 
 def q2(given: Any) -> Question:
     """The size of the largest root, as a function."""
+    # With the smaller tau the largest root in size is negative. With the larger it is positive.
+    # They alternate, so that every student's function meets both.
+    taus = cycle([0.1, 0.7])
 
     def case(random: np.random.RandomState) -> tuple[Any, ...]:
         omega = np.r_[random.uniform(-1, -0.8), random.uniform(-0.8, 1, 5), 1]
-        # With the smaller tau the largest root in size is negative. With the larger it is positive.
-        tau = random.choice([0.1, 0.7]) + random.uniform(0, 0.1)
+        tau = next(taus) + random.uniform(0, 0.1)
         return tau, random.uniform(0.4, 0.6), random.uniform(-0.9, -0.8), random.permutation(omega)
 
     def roots(tau: float, rho: float, eta: float, omega: Array) -> Array:
         return (tau + eta * omega) / (1 - rho * omega)
 
-    total = "That is the sum of the three. It speaks only for the pattern whose eigenvalue is 1."
+    total = "That is the sum of the three. It checks only the root whose eigenvalue is 1."
+    signed = "You took the highest root. A negative root can be larger in size."
+    uniform = "You checked only the largest eigenvalue. Another one can give a larger root."
     no_rho = "Your roots leave out rho. Each year's map passes through the multiplier."
     return Function(
         lambda *arguments: np.abs(roots(*arguments)).max(),
@@ -114,6 +139,13 @@ def q2(given: Any) -> Question:
                 "no multiplier",
                 lambda tau, rho, eta, omega: np.abs(tau + eta * omega).max(),
                 no_rho,
+                STABILITY,
+            ),
+            Mistake("sign kept", lambda *arguments: roots(*arguments).max(), signed, STABILITY),
+            Mistake(
+                "one eigenvalue",
+                lambda tau, rho, eta, omega: abs(tau + eta) / (1 - rho),
+                uniform,
                 STABILITY,
             ),
         ],
@@ -142,9 +174,19 @@ def q3(given: Any) -> Question:
 
         return after
 
+    def entrywise(shock: Array, years: int, tau: float, rho: float, eta: float, W: Array) -> Any:
+        inverse = np.linalg.inv(np.eye(len(W)) - rho * W)
+        return (inverse @ (tau * np.eye(len(W)) + eta * W)) ** years @ inverse @ shock
+
+    def everywhere(shock: Array, years: int, tau: float, rho: float, eta: float, W: Array) -> Any:
+        inverse = np.linalg.inv(np.eye(len(W)) - rho * W)
+        return np.linalg.matrix_power(inverse @ (tau + eta * W), years) @ inverse @ shock
+
     start = "Your year 0 is the bare shock. The neighbours respond within that year too."
     once = "You used the multiplier in year 0 only. Every later year passes through it as well."
     count = "You stopped a year early. The shock arrives in year 0, not in year 1."
+    power = "C ** years raises each entry to a power. Use np.linalg.matrix_power, or a loop."
+    no_identity = "tau + eta * W adds tau to every entry. It belongs on the diagonal only."
     return Function(
         version(),
         case,
@@ -157,6 +199,8 @@ def q3(given: Any) -> Question:
             Mistake("no multiplier in year 0", version(first=False), start, STABILITY),
             Mistake("multiplier only once", version(later=False), once, STABILITY),
             Mistake("a year short", version(lost=1), count, STABILITY),
+            Mistake("power of each entry", entrywise, power, STABILITY),
+            Mistake("no identity matrix", everywhere, no_identity, STABILITY),
         ],
         moral="Each year has two steps: the past carries over, and then the neighbours respond.",
     )
@@ -164,10 +208,12 @@ def q3(given: Any) -> Question:
 
 def q4(given: Any) -> Question:
     """Tau before and after the correction."""
-    fit, one_way = _durbin(given), _durbin(given, "unit")
-    before, after = fit.uncorrected["tau"], fit.params["tau"]
+
+    def read(fit: Any) -> list[float]:
+        return [fit.uncorrected["tau"], fit.params["tau"]]
+
+    before, after = read(_durbin(given))
     order = "Check the order. Does Nickell's bias make the first estimate too high or too low?"
-    unit = "Those have unit effects only, which is the default. The years need effects too."
     return with_mistakes(
         Numbers(
             [before, after],
@@ -179,21 +225,19 @@ def q4(given: Any) -> Question:
             moral="With fifteen years, the bias is larger than the standard error.",
         ),
         Mistake("values exchanged", [after, before], order, NICKELL),
-        Mistake(
-            "no time effects", [one_way.uncorrected["tau"], one_way.params["tau"]], unit, COMMON
-        ),
+        *_other_fits(given, read),
     )
 
 
 def q5(given: Any) -> Question:
     """The direct and indirect impacts in the long run."""
+
+    def read(fit: Any, horizon: str = "long") -> Any:
+        return fit.impacts(horizon=horizon).loc["output", ["direct", "indirect"]].to_numpy(float)
+
     fit = _durbin(given)
-    short, long = (
-        fit.impacts(horizon=horizon).loc["output", ["direct", "indirect"]].to_numpy(float)
-        for horizon in ("short", "long")
-    )
+    short, long = read(fit, "short"), read(fit)
     first = "Those are the impacts in the first year, before last year's outcome has moved."
-    scaled = "You divided the short run by 1 - tau. What lasts also spreads again, every year."
     return with_mistakes(
         Numbers(
             long,
@@ -204,15 +248,17 @@ def q5(given: Any) -> Question:
             moral="The direct impact goes on growing after the first year. The indirect is small.",
         ),
         Mistake("short run", short, first, HORIZONS),
-        Mistake("own past only", short / (1 - fit.params["tau"]), scaled, HORIZONS),
+        Mistake("own past only", short / (1 - fit.params["tau"]), SCALED, HORIZONS),
+        *_other_fits(given, read),
     )
 
 
 def q6(given: Any) -> Question:
     """The share of the long-run total that has arrived by year 2."""
     fit = _durbin(given)
-    steps = fit.response("output", periods=3)["total"].to_numpy()
-    long = fit.impacts(horizon="long").loc["output", "total"]
+    path, impacts = fit.response("output", periods=3), fit.impacts(horizon="long").loc["output"]
+    steps, long = path["total"].to_numpy(), impacts["total"]
+    direct = "That is the share of the direct impact. The question asks about the total."
     alone = "That is what arrives in year 2 alone. We want all that has arrived by then."
     early = "You stopped at year 1. The change begins in year 0."
     return with_mistakes(
@@ -228,6 +274,7 @@ def q6(given: Any) -> Question:
         Mistake("one year's part", steps[2] / long, alone, PATH),
         Mistake("a year short", steps[:2].sum() / long, early, PATH),
         Mistake("per cent", 100 * steps[:3].sum() / long, "Give a share between 0 and 1."),
+        Mistake("direct", path["direct"].iloc[:3].sum() / impacts["direct"], direct, PATH),
     )
 
 
@@ -241,6 +288,20 @@ def q7(given: Any) -> Question:
     def cd(E: Array) -> float:
         return _cd(E, np.ones((E.shape[1], E.shape[1]), bool))
 
+    def scale(E: Array) -> float:
+        T, n = E.shape
+        return float(np.sqrt(2 * T / (n * (n - 1))))
+
+    def rows(E: Array) -> float:
+        return scale(E) * float(np.triu(np.corrcoef(E), k=1).sum())
+
+    def triangle(E: Array) -> float:
+        return scale(E) * float(np.triu(np.corrcoef(E.T)).sum())
+
+    def whole(E: Array) -> float:
+        return scale(E) * float(np.sum(np.corrcoef(E.T)))
+
+    own = "Your sum includes the diagonal, where each state has a correlation of 1 with itself."
     years = "You correlated the years with each other. np.corrcoef takes each row as a variable."
     twice = "Your sum has each pair twice, as (i, j) and as (j, i), but your m has it once."
     return Function(
@@ -254,6 +315,9 @@ def q7(given: Any) -> Question:
         mistakes=[
             Mistake("years correlated", lambda E: cd(E.T), years, CD),
             Mistake("pairs counted twice", lambda E: 2 * cd(E), twice, CD),
+            Mistake("years correlated, states counted", rows, years, CD),
+            Mistake("diagonal included", triangle, own, CD),
+            Mistake("whole matrix", whole, f"{own} It also has each pair twice.", CD),
         ],
         moral="The correlations keep their signs, so positive and negative ones can cancel.",
     )
@@ -293,6 +357,7 @@ def q9(given: Any) -> Question:
         panel(FORMULA, given.data, effects=effects).params["output"]
         for effects in ("factors", "twoway")
     )
+    unit = "That slope has unit effects only, which is the default. It allows for no factor."
     equal = "That is the two-way slope, which gives every state the same loading."
     return with_mistakes(
         Numbers(
@@ -301,10 +366,10 @@ def q9(given: Any) -> Question:
                 "Each state needs its own coefficients on the yearly averages of jobs and output.",
                 'Call sl.panel with effects="factors", and read .params["output"].',
             ],
-            moral="Each state's own share of the national cycle no longer affects the slope.",
+            moral="CCE lets each state respond to the national cycle by its own amount.",
         ),
         Mistake("year effects", twoway, equal, CCE),
-        Mistake("unit effects", panel(FORMULA, given.data).params["output"], "Set effects=.", CCE),
+        Mistake("unit effects", panel(FORMULA, given.data).params["output"], unit, CCE),
     )
 
 
