@@ -55,10 +55,13 @@ class TestResult(Summarised):
     steps: Sequence[Step] = ()  # how the statistic was computed
     more: Mapping[str, float] = field(default_factory=dict)  # further figures, by name
     reference: str = ""  # the statistic's distribution, if `df` alone does not say
+    verdict: str = ""  # the reading, if the p-value must not decide it
 
     @property
     def reading(self) -> str:
         """The result in one sentence, at the 5% level."""
+        if self.verdict:
+            return self.verdict
         if np.isnan(self.pvalue):
             return f"There is no valid p-value: {self.finding}."
         if self.pvalue < 0.05:

@@ -80,11 +80,13 @@ def cd_test(fit: Any, w: Weights | None = None) -> TestResult:
         raise InputError("No two units share three periods in which both vary. Use a longer panel.")
     statistic = float(scaled / np.sqrt(pairs))
     facts = [("Pairs", f"{pairs:,}"), ("Mean correlation", number(total / pairs))]
+    verdict = ""
     if w is not None:
         facts.insert(0, ("W", w.description))
     elif (table.mean() - table.mean().mean()).abs().max() < 0.02 * table.std().mean():
-        facts.append(
-            ("Caution", "the periods' means are gone, so the p-value is not valid: pass w")
+        verdict = (
+            "Caution: the periods' means are gone, which pulls CD below zero, so the p-value is "
+            "not valid. Pass w, for the local test."
         )
     step = (
         "The statistic",
@@ -105,6 +107,7 @@ def cd_test(fit: Any, w: Weights | None = None) -> TestResult:
         finding=f"on average the {who} are {sign} correlated",
         facts=tuple(facts),
         steps=[step],
+        verdict=verdict,
         more={"mean_rho": total / pairs},
     )
 
