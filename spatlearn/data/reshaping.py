@@ -90,7 +90,7 @@ def to_panel(
     by_period = isinstance(data, Mapping) and all(map(is_period, data))
     if isinstance(data, Mapping) and name is not None and not by_period:
         raise InputError("The keys of the dict name the variables. Leave out name=.")
-    remarks: list[str] = []
+    remarked: dict[str, list[str]] = {}
     longs, traits = [], []
     for key, source in sources.items():
         column = unit[key] if isinstance(unit, Mapping) else unit
@@ -103,7 +103,9 @@ def to_panel(
             raise InputError(f"{title}: {error}") from None
         longs.append(long)
         traits.append(constant)
-        remarks += [f"{title}: {one}" for one in said] if len(sources) > 1 else said
+        for one in said:
+            remarked.setdefault(one, []).append(title)
+    remarks = [_about(titles, len(sources)) + one for one, titles in remarked.items()]
     _match_ids(longs, traits)
     if by_period:
         longs, traits = _append(longs, traits, remarks)
@@ -143,6 +145,17 @@ def _table(
         table = pd.DataFrame(table).drop(columns=shapes)
         remarks.append("left out the shapes. Build W from the map itself.")
     return title, table, remarks
+
+
+def _about(titles: list[str], total: int) -> str:
+    """Name the tables that share a remark, so that twenty yearly files do not each repeat it."""
+    names = list(dict.fromkeys(titles))
+    if total == 1:
+        return ""
+    if len(names) == total:
+        return "every table: "
+    more = f" and {len(names) - 3} more" if len(names) > 3 else ""
+    return f"{', '.join(names[:3])}{more}: "
 
 
 def _of_period(table: pd.DataFrame, key: Any, time: str) -> pd.DataFrame:
@@ -419,8 +432,8 @@ def _without_gaps(panel: Any, variables: list[str], gaps: str, remarks: list[str
     elif len(units):
         remarks.append(
             f"there are gaps in {listing(lacking.columns[lacking.any()])}, for "
-            f"{count(len(units), 'region')}: {listing(units)}. A panel model needs none: fill "
-            "them in, or pass gaps='drop'."
+            f"{count(len(units), 'region')}: {listing(units)}. Fill them in, fit with "
+            "missing='drop', or pass gaps='drop' to leave these regions out."
         )
     if panel.empty:
         raise InputError(

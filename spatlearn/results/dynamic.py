@@ -168,7 +168,7 @@ class DynamicFit(PanelFit):
 
     def impact_map(self, moves: list[Move]) -> Effects:
         effects = super().impact_map(moves)
-        effects.notes = ("These are short-run impacts. For the long run, pass horizon='long'.",)
+        effects.notes = ("These are short-run impacts: those in the period of the change.",)
         return effects
 
     def long_run_map(self, moves: list[Move]) -> Effects:

@@ -22,7 +22,7 @@ class Labeller:
         self._asked: dict[str, None] = {}
 
     def __call__(self, name: object) -> str:
-        """Label a variable, or its lag, logarithm, power, category or product."""
+        """Label a variable, or its lag, difference, logarithm, power, category or product."""
         return self.find(str(name)) or str(name)
 
     def find(self, name: str) -> str | None:
@@ -40,6 +40,8 @@ class Labeller:
                 return joined if any(found) else None
         if match := re.fullmatch(r"(?:np\.)?(log|ln|log10|log2|sqrt)\((.+)\)", name):
             return (inner := self.find(match[2])) and f"{match[1]}({inner})"
+        if match := re.fullmatch(r"(lag|diff)\((.+?)(, \d+)?\)", name):
+            return (inner := self.find(match[2])) and f"{match[1]}({inner}{match[3] or ''})"
         if match := re.fullmatch(r"I\((.+) \*\* ([23])\)", name):
             return (inner := self.find(match[1])) and f"{inner} {POWERS[match[2]]}"
         if match := re.fullmatch(r"(?:C\((`.+`|[^,]+?)(?:,.*)?\)|(.+?))\[(?:T\.)?(.+)\]", name):

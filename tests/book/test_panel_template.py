@@ -154,3 +154,60 @@ def test_an_economic_w_from_within_the_sample_is_refused(tmp_path):
     settings = explosive_towns(tmp_path, 3) | {"ECONOMIC": ("x", 2)}
     with pytest.raises(sl.InputError, match="needs 1 or an earlier period"):
         run_template(tmp_path, **settings)
+
+
+def german_files(folder, in_table="US{}", on_map="{}"):
+    """Write a file for each year, with decimal commas and two gaps."""
+    states = sl.datasets.load("munnell").query("year <= 1977")
+    code = states["id"].map("{:02}".format)
+    shapes = states.assign(code=code.map(on_map.format)).query("year == 1970")
+    shapes[["code", "geometry"]].to_file(folder / "map.gpkg", index=False)
+    table = pd.DataFrame(states[["year", "gsp", "emp", "unemp", "pc"]])
+    table["gsp"] = table["emp"] * np.random.RandomState(0).lognormal(3, 0.1, len(table))  # stable
+    table.insert(0, "Schlüssel", code.map(in_table.format))
+    table.loc[(states["name"] == "Ohio") & (table["year"] == 1973), "gsp"] = np.nan
+    table.loc[(states["name"] == "Iowa") & (table["year"] == 1975), "pc"] = np.nan
+    files = {year: folder / f"{year}.csv" for year in range(1970, 1978)}
+    for year, rows in table.groupby("year"):
+        rows.drop(columns="year").to_csv(
+            files[year], sep=";", decimal=",", na_rep=".", encoding="cp1252", index=False
+        )
+    settings = {"FILES": files, "MAP": folder / "map.gpkg", "TABLE_ID": "Schlüssel"}
+    return table, settings | {"MAP_ID": "code", "FORMULA": "log(gsp) ~ unemp"}
+
+
+@pytest.mark.parametrize("codes", [("US{}", "{}"), ("{}", "US{}"), ("{}", "{}XX")])
+def test_the_advice_on_unmatched_codes_is_a_setting(tmp_path, codes):
+    _, settings = german_files(tmp_path, *codes)
+    with pytest.raises(sl.InputError, match="Set RENAME = ") as caught:
+        run_template(tmp_path, **settings)
+    rename = eval(str(caught.value).split("Set RENAME = ")[1])
+    assert rename(codes[0].format("07")) == codes[1].format("07")
+
+
+def test_lags_differences_and_a_ratio_in_a_panel_with_gaps(tmp_path):
+    table, settings = german_files(tmp_path)
+    settings |= {
+        "RENAME": lambda key: str(key).removeprefix("US"),
+        "READ_TABLE": {"gaps": "drop"},
+        "FORMULA": "log(gsp / emp) ~ diff(unemp) + lag(log(pc))",
+        "LABELS": {"gsp / emp": "Productivity", "unemp": "Jobless", "pc": "Capital"},
+    }
+    names = run_template(tmp_path, **settings, MODEL="ols", DYNAMIC="time")
+    by_state = table.groupby("Schlüssel")
+    table = table.assign(change=by_state["unemp"].diff(), past=by_state["pc"].shift())
+    known = table.dropna(subset=["gsp", "change", "past"]).reset_index(drop=True)
+    dummies = sl.ols("log(gsp / emp) ~ change + log(past) + C(Schlüssel) + C(year)", known)
+    assert names["every"].nobs == len(known) == 48 * 7 - 2
+    assert names["every"].params["lag(log(pc))"] == pytest.approx(dummies.params["log(past)"])
+
+    def saved(name):
+        return (names["out"] / f"{name}.tex").read_text("utf-8")
+
+    assert "the models begin in 1971" in names["results"]
+    assert "Productivity" in saved("descriptives")
+    assert "diff(Jobless)" in saved("impacts") and "clustered by region" in saved("impacts")
+    assert names["dynamic"].is_stable
+    assert list(names["stacked"].loc["Long run"].index) == ["log(pc)"]
+    assert "by assumption" in saved("dynamic-impacts")
+    assert "by assumption" in names["results"] and "error 0)" not in names["results"]

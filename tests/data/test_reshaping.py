@@ -168,3 +168,20 @@ def test_yearly_tables_that_contradict_each_other_are_refused(tmp_path):
         sl.to_panel(files)
     with pytest.warns(sl.SpatialWarning):
         assert sl.to_panel(files, numeric=["x"])["x"].dropna().tolist() == [1, 2, 3, 7]
+
+
+def test_yearly_files_share_a_remark_and_the_advice_on_gaps_runs(tmp_path):
+    files = {year: tmp_path / f"{year}.csv" for year in range(2001, 2007)}
+    random = np.random.RandomState(0)
+    for year, path in files.items():
+        rows = [f"{name},{random.rand():.3f},{random.rand():.3f}" for name in ("Köln", "b", "c")]
+        text = "\n".join(["id,y,x", *rows[: 2 if year == 2003 else 3]])
+        path.write_text(text, "utf-8" if year == 2001 else "cp1252")
+    with pytest.warns(sl.SpatialWarning, match="fit with missing='drop'") as caught:
+        long = sl.to_panel(files, unit="id")
+    message = str(caught[0].message)
+    assert message.count("not UTF-8") == 1
+    assert "2002.csv, 2003.csv, 2004.csv and 2 more: the text" in message
+    assert sl.panel("y ~ x", long, unit="id", time="year", missing="drop").nobs == 17
+    with pytest.warns(sl.SpatialWarning, match="every table: the text is not UTF-8"):
+        sl.to_panel({year: files[year] for year in (2004, 2005)}, unit="id")
