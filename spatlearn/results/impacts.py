@@ -28,10 +28,9 @@ def impacts(effects: Effects, draws: int | None = None, seed: Any = None) -> pd.
                 "standard errors, which would change with the seed. Use .impact_intervals()."
             )
             warn(notes[-1])
-    if (se[:, 1] == 0).any():
-        notes.append(
-            "An indirect impact of exactly 0 is an assumption of the model, not a finding."
-        )
+    if (se[:, 1] == 0).any():  # in the long run, diff(x) has no direct impact either
+        which = "An impact" if (se[:, 0] == 0).any() else "An indirect impact"
+        notes.append(f"{which} of exactly 0 is an assumption of the model, not a finding.")
     # An impact that the model fixes at zero has no variance, and no evidence against zero.
     z = np.divide(found, se, out=np.zeros_like(se), where=se != 0)
     parts = {"": "estimate", "_se": "se", "_pvalue": "pvalue"}

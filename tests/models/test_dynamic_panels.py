@@ -165,6 +165,7 @@ def test_the_path_and_the_long_run_follow_the_model_s_own_recursion(weights):
         assert np.allclose(
             lasting.iloc[-1], fit.impacts(horizon="long").loc[name, KINDS], atol=1e-6
         )
+    assert "An impact of exactly 0 is an assumption" in repr(fit.impacts(horizon="long"))
     table = sl.compare({"a": fit}, horizon="long").to_frame()
     assert table.loc["total:x", "a"] == pytest.approx(fit.impacts(horizon="long").total["x"])
     options = {"effects": "twoway", "dynamic": "spacetime", "horizon": "long"}
