@@ -277,8 +277,8 @@ def _derivative(
     except InputError:  # a spline or a root may not reach past the data
         high, low = (v.clip(observed.min(), observed.max()) for v in (high, low))
         up, down = f(high), f(low)
-        halfway = f((high + low) / 2)
-        if (np.abs(up + down - 2 * halfway) > 0.1 * np.abs(up - down).max(axis=0)).any():
+        rise, bend = np.abs(up - down), np.abs(up + down - 2 * f((high + low) / 2))
+        if ((rise > 2e-4 * size) & (0.1 * rise < bend) & (bend < 0.99 * rise)).any():  # not a jump
             raise InputError(
                 "A term has an infinite slope at the edge of the data, as a square root has at "
                 "zero, so the average impact does not exist. Use at=, with values inside the range."

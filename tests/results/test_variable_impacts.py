@@ -179,6 +179,12 @@ def test_a_shared_divisor_ties_no_two_terms_together():
     assert len(sl.sar("y ~ I(price / size) + I(income / size)", data, w).impacts()) == 2
 
 
+def test_a_spline_has_a_slope_at_each_end_of_the_data():
+    at = {"x": [d.x.min(), d.x.max()]}
+    spline, cubic = (sl.ols(f"y ~ {terms}", d).impacts(at=at) for terms in ("bs(x)", "poly(x, 3)"))
+    assert np.allclose(spline, cubic, 1e-3, 1e-4)
+
+
 def test_a_kink_at_an_observed_value_takes_the_mean_of_its_two_slopes():
     data = d.assign(n=d.x.round())
     fit = sl.ols("y ~ n + pmax(n, 0) + I(1 * (n > 1))", data)
