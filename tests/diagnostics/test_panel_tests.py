@@ -151,7 +151,9 @@ def test_each_row_has_its_size_and_the_tests_of_random_effects_have_power():
     rejected = rates(80).drop(("Random effects", "Hausman"))
     true = ["Two-way effects", "Random effects", "SDM against SAR", "SDM against SEM"]
     assert rejected[true].max() < 0.13 and 0.02 < rejected[true].mean() < 0.08
-    assert rates(5, linked=1)["Random effects", "Mundlak"] == 1
+    # The slope between units is off by 0.45, or about three standard errors on 36 of them. With
+    # four degrees of freedom, that is a power of about 70%.
+    assert rates(25, linked=1)["Random effects", "Mundlak"] > 0.55
 
 
 def test_a_sem_is_not_tested_against_an_sdm_that_does_not_contain_it():
