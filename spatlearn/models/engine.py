@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from spatlearn.core.arrays import spans
+from spatlearn.core.arrays import Array, spans
 from spatlearn.core.errors import InputError
 from spatlearn.estimators.covariance import Correlated, White
 from spatlearn.estimators.estimate import NORMAL, Estimate, Likelihood
@@ -22,6 +22,7 @@ from spatlearn.results.linear import Fit
 from spatlearn.results.specification import Design
 from spatlearn.results.terms import MODELS, Terms
 from spatlearn.results.validity import cautions
+from spatlearn.weights.operator import SpatialOperator
 
 
 def fit(model: str, design: Design, method: str, *, lagged: Names = None, w_lags: int = 2) -> Fit:
@@ -43,7 +44,7 @@ def estimate(terms: Terms, design: Design, method: str, w_lags: int = 2) -> Esti
     if method == "ml":
         found = maximum_likelihood(y, Z, W, M, design.cov)
     elif W or design.endog or method == "gmm_het":
-        found = _with_instruments(terms, design, method, w_lags)
+        found = _with_instruments(y, Z, W, M, design, method, w_lags)
     elif M:
         found = feasible_gls(y, Z, M, design.cov)
     else:
@@ -54,9 +55,16 @@ def estimate(terms: Terms, design: Design, method: str, w_lags: int = 2) -> Esti
     return found
 
 
-def _with_instruments(terms: Terms, design: Design, method: str, w_lags: int) -> Estimate:
-    y, Z, H = map(design.whiten, [design.y, design.Z, instruments(design, terms.lag, w_lags)])
-    W, M, cov = design.W if terms.lag else None, design.M if terms.error else None, design.cov
+def _with_instruments(
+    y: Array,
+    Z: Array,
+    W: SpatialOperator | None,
+    M: SpatialOperator | None,
+    design: Design,
+    method: str,
+    w_lags: int,
+) -> Estimate:
+    H, cov = design.whiten(instruments(design, W is not None, w_lags)), design.cov
     if method == "gmm_het" and M and isinstance(cov, White):
         found = robust_two_stage(y, Z, H, W, M, cov)
     else:

@@ -54,8 +54,6 @@ def settled(design: Design, moves: list[Move]) -> list[Move]:
 class Dynamics(Effects):
     """The parameters are beta with tau and eta among them, theta and, last, any rho."""
 
-    excluded = "were unstable"
-
     def __init__(self, fit: Fitted, moves: list[Move]) -> None:
         super().__init__(moves, fit.estimate.params, fit.estimate.cov, fit.student_df)
         self.design, self.w, self.lag = fit.design, fit.w, fit.terms.lag
@@ -65,14 +63,12 @@ class Dynamics(Effects):
         tau, *eta = (params[..., j] for j in self.design.past)
         return tau, eta[0] if eta else 0 * tau, params[..., -1] if self.lag else 0 * tau
 
-    def admits(self, params: Array) -> bool:
-        return persistence(self.w, *self.dynamics(params)) < 1
-
 
 class LongRun(Dynamics):
     """The impacts of a change that lasts, once y has settled."""
 
     notes = ("These are long-run impacts: those of a lasting change, once y has settled.",)
+    excluded = "were unstable"
 
     def __init__(self, fit: Fitted, moves: list[Move]) -> None:
         super().__init__(fit, settled(fit.design, moves))
@@ -95,17 +91,14 @@ class LongRun(Dynamics):
         slopes = params[:, :-1] if self.lag else params
         return np.column_stack([slopes, *([rho + eta] if self.spills else [])]) / (1 - tau[:, None])
 
+    def admits(self, params: Array) -> bool:
+        return persistence(self.w, *self.dynamics(params)) < 1
+
     def at(self, params: Array) -> Array:
         return self.static.at(self._static(params))
 
     def near(self, params: Array) -> Array:
         return self.static.near(self._static(params))
-
-    def by_order(self, orders: int) -> Array:
-        return self.static.by_order(orders)
-
-    def by_region(self) -> tuple[Array, Array, Array]:
-        return self.static.by_region()
 
     def steps(self, impacts: Array) -> list[Step]:
         tau, eta, rho = self.dynamics(self.params)
@@ -124,8 +117,6 @@ class Response(Dynamics):
     A rise reaches y at once through S = (I - rho W)^-1 (beta I + theta W). In each later period
     what is there is multiplied by (I - rho W)^-1 (tau I + eta W).
     """
-
-    excluded = "had rho out of range"
 
     def __init__(
         self, fit: Fitted, moves: list[Move], name: str, periods: int, lasting: bool
